@@ -101,7 +101,7 @@ services:
       - "${TAUWATCH_BIND:-127.0.0.1}:3000:3000"
     volumes:
       - ./deploy/grafana/provisioning:/etc/grafana/provisioning:ro
-      - ./tauwatch/grafana/dashboards:/var/lib/tauwatch/dashboards:ro
+      - ./tauwatch/publish/grafana/dashboards:/var/lib/tauwatch/dashboards:ro
       - grafana:/var/lib/grafana
     healthcheck:
       test: [CMD, wget, -q, -Y, "off", -O, /dev/null, "http://127.0.0.1:3000/api/health"]

@@ -4,7 +4,7 @@ import math
 from dataclasses import asdict, dataclass, replace
 from typing import Any, Literal, get_args
 
-from alerts.finding import Finding, Severity
+from alerts.condition import Condition, Severity
 from processing.arrays import iso_time
 
 Kind = Literal["fired", "escalated", "acknowledged", "silenced", "unsilenced", "resolved", "test"]
@@ -30,7 +30,7 @@ class Alert:
     """A finding and its course."""
 
     scope: str
-    finding: Finding  # the latest
+    finding: Condition  # the latest
     phase: Phase = "pending"
     fired_ns: int | None = None
     peak: Severity = "info"  # the worst since it fired
@@ -79,7 +79,7 @@ class Alert:
     @staticmethod
     def restored(values: dict[str, Any]) -> "Alert":
         """The reverse of `stored`."""
-        return Alert(**{**values, "finding": Finding(**values["finding"])})
+        return Alert(**{**values, "finding": Condition(**values["finding"])})
 
 
 @dataclass(frozen=True)
@@ -103,7 +103,7 @@ class Event:
         return {**head, "station": station, "event": self.kind, **self.alert.described()}
 
 
-def plain(finding: Finding) -> Finding:
+def plain(finding: Condition) -> Condition:
     """With Python's own finite numbers, which JSON can hold, and each text one line of bounded length."""
     return replace(
         finding,

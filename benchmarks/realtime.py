@@ -21,7 +21,7 @@ import numpy as np
 
 from benchmarks.rig import ASK_EVERY_S, Rig, instrument, running
 from processing.arrays import MINUTE, SECOND
-from tauwatch.live.retention import MEGABYTE
+from tauwatch.service.retention import MEGABYTE
 from tauwatch.simulator import Radiometer, Simulation, daylight_scenario
 from tests.support.waiting import free_port
 

@@ -9,10 +9,10 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from tauwatch.live.retention import MEGABYTE
-from tauwatch.live.status import STATUS_KEY, Status
-from tauwatch.live.store import load_state, read_store
+from tauwatch.service.retention import MEGABYTE
+from tauwatch.service.status import STATUS_KEY, Status
 from tauwatch.simulator import Simulation
+from tauwatch.store.database import load_state, read_store
 from tests.support.influxd import Influxd
 from tests.support.station import Service, write_config
 from tests.support.waiting import wait_until

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple
 
-from tauwatch.live.retention import MEGABYTE
+from tauwatch.service.retention import MEGABYTE
 
 # Linux starts a process's peak memory at its parent's, so a small parent starts and measures the command.
 _MEASURE = """

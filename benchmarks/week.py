@@ -13,8 +13,8 @@ from tempfile import TemporaryDirectory
 from benchmarks.figures import Figure, report
 from benchmarks.rig import Rig, instrument, running
 from processing.arrays import HOUR, SECOND
-from tauwatch.live.retention import MEGABYTE
-from tauwatch.live.service import JOURNAL, TIDY_S
+from tauwatch.service.retention import MEGABYTE
+from tauwatch.service.run import JOURNAL, TIDY_S
 from tauwatch.simulator import BROKEN, Scenario, Ship, Simulation, Sky
 
 FIRST_DAY = datetime(2025, 3, 17, tzinfo=UTC)

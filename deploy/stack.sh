@@ -51,7 +51,7 @@ setup() {
     write_secrets
     write_station
     # The containers' users read these, whatever the umask was when the project was unpacked.
-    find deploy/mosquitto deploy/grafana/provisioning tauwatch/grafana/dashboards \
+    find deploy/mosquitto deploy/grafana/provisioning tauwatch/publish/grafana/dashboards \
         \( ! -perm -044 -o -type d ! -perm -055 \) -exec chmod go+rX {} +
 }
 

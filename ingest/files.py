@@ -8,8 +8,8 @@ from threading import Lock
 from typing import BinaryIO
 
 from ingest.decoders.base import Batch, Format, Options
-from ingest.decoders.netcdf import MAX_FILE_BYTES, NETCDF, model_of
-from ingest.decoders.table_formats import content
+from ingest.decoders.netcdf.decoder import MAX_FILE_BYTES, NETCDF, model_of
+from ingest.decoders.table.formats import content
 from ingest.formats import HEAD_BYTES, NO_OPTIONS, PLAIN, recognise, unknown_format
 from ingest.gunzip import Gunzip
 from ingest.problems import InputError, Problems

@@ -3,18 +3,18 @@
 from collections.abc import Iterable
 from dataclasses import replace
 
-from ingest.decoders.arduino import ARDUINO
 from ingest.decoders.base import Format, Options
+from ingest.decoders.broadband.midc import MIDC
+from ingest.decoders.broadband.surfrad import SURFRAD
 from ingest.decoders.eko import EKO
 from ingest.decoders.guvis import GUVIS
-from ingest.decoders.led_log import LED_LOG
+from ingest.decoders.led.arduino import ARDUINO
+from ingest.decoders.led.multichannel import LED_LOG
 from ingest.decoders.microtops import MICROTOPS
-from ingest.decoders.midc import MIDC
-from ingest.decoders.netcdf import NETCDF, netcdf_of
+from ingest.decoders.netcdf.decoder import NETCDF, netcdf_of
 from ingest.decoders.nmea import NMEA
 from ingest.decoders.plugin import Plugin
-from ingest.decoders.surfrad import SURFRAD
-from ingest.decoders.table_formats import TABLE_MODEL, plain_formats
+from ingest.decoders.table.formats import TABLE_MODEL, plain_formats
 from processing.models import MODELS
 
 HEAD_BYTES = 65_536

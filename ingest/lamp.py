@@ -10,16 +10,16 @@ from typing import Any
 
 from ingest.decoders.base import Options
 from ingest.files import read_head
+from ingest.instrument_tables import MAX_TABLE_BYTES
 from ingest.problems import InputError
-from ingest.tables import MAX_TABLE_BYTES
 from ingest.text.cells import BadRow, shown
 from ingest.text.lines import text_head
 from ingest.text.times import parse_time
 from processing.arrays import DAY
-from processing.calibration import DEFAULT_RELATIVE_U95, Calibration, Constant
+from processing.atmosphere.spectra import passband
 from processing.instrument import Instrument
 from processing.records import BROADBAND
-from processing.spectra import passband
+from processing.v0 import DEFAULT_RELATIVE_U95, Calibration, Constant
 
 MOST_DATES, MOST_CHANNELS = 200, 200
 SPECTRUM_U95 = 0.03  # published solar spectra differ by this much within a filter

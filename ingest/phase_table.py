@@ -12,7 +12,7 @@ from ingest.text.encoding import decode
 from ingest.text.layout import COMMENT, Header, is_blank, possible_headers
 from ingest.text.lines import Lines
 from processing.arrays import FloatArray
-from processing.phase_fit import AUREOLE_DEG, PhaseTable
+from processing.aureole.phase_fit import AUREOLE_DEG, PhaseTable
 
 MAX_FILE_BYTES = 64 << 20
 _ANGLE = re.compile(r"(\d{1,3}(?:[.,]\d+)?) *\[ *([1-9]\d{2,3}) *nm *\]", re.ASCII | re.IGNORECASE)

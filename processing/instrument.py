@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from typing import Literal
 
 from processing.arrays import FloatArray
-from processing.phase_function import Aerosol
+from processing.aureole.phase_function import Aerosol
 
 DEFAULT_FWHM_NM = 10.0
 

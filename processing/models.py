@@ -1,7 +1,13 @@
 """The instruments that a config can name."""
 
-from processing.bands import DEFAULT_CHANNELS
+from collections.abc import Mapping
+
 from processing.instrument import Band, Channel, Instrument
+
+# AERONET's aerosol wavelengths and its water vapour band.
+DEFAULT_CHANNELS: Mapping[int, Channel] = {
+    nm: Channel(float(nm)) for nm in (340, 380, 440, 500, 675, 870, 940)
+}
 
 # Centroid wavelengths and widths: Witthuhn 2017, Table 1.
 GUVIS_3511 = Instrument(

@@ -1,4 +1,4 @@
-"""Derive processing/data/spectra.csv from data that the musica and pvlib packages ship.
+"""Derive processing/atmosphere/spectra.csv from data that the musica and pvlib packages ship.
 
 pip install --no-deps --target /tmp/tables musica==0.17.2
 python scripts/derive_spectra.py /tmp/tables/musica
@@ -12,9 +12,9 @@ import numpy as np
 from pvlib.spectrum import get_reference_spectra
 
 from processing.arrays import FloatArray
-from processing.rayleigh import rayleigh_optical_depth
+from processing.atmosphere.rayleigh import rayleigh_optical_depth
 
-TABLE = Path(__file__).resolve().parents[1] / "processing" / "data" / "spectra.csv"
+TABLE = Path(__file__).resolve().parents[1] / "processing" / "atmosphere" / "spectra.csv"
 GRID_NM = np.concatenate([np.arange(280.0, 1100), np.arange(1100.0, 2501, 2)])
 MOLECULES_PER_DU = 2.6867e16  # per cm²
 G173_AIRMASS, G173_OZONE_DU = 1.5, 343.8

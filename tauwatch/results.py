@@ -11,12 +11,12 @@ from typing import Any
 import numpy as np
 
 from ingest.problems import InputError
-from processing import aerosol_class
 from processing.arrays import FloatArray, iso_time
-from processing.calibration import VERSION_COLUMN, version_code, version_name
 from processing.flags import flag_names, quality
-from processing.optical_depth import gives_aod
 from processing.records import Observations
+from processing.retrieval import aerosol_class
+from processing.retrieval.optical_depth import gives_aod
+from processing.v0 import VERSION_COLUMN, version_code, version_name
 
 PLACE_COLUMNS = ("latitude", "longitude", "sza", "airmass")
 CHANNEL_FIELDS = ("aod", "aod_u95", "dni", "ghi", "dhi")

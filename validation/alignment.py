@@ -4,10 +4,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from processing.alignment.estimate import Alignment, align
-from processing.alignment.passes import Collection
 from processing.instrument import Mounting
-from processing.sweep.find import find_sweeps
+from processing.shadowband.alignment.estimate import Alignment, align
+from processing.shadowband.alignment.passes import Collection
+from processing.shadowband.find import find_sweeps
 from tauwatch.simulator import Scenario
 from validation.sea_states import random_sea, record
 

@@ -9,12 +9,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from processing.arrays import HOUR, FloatArray
-from processing.calibration import Calibration, Constant
-from processing.direct import direct_beams
 from processing.instrument import Atmosphere, Instrument, Site
 from processing.navigation import Navigation
-from processing.optical_depth import retrieve
 from processing.records import Samples
+from processing.retrieval.direct_beams import direct_beams
+from processing.retrieval.optical_depth import retrieve
+from processing.v0 import Calibration, Constant
 from tauwatch.simulator import DUST, Aerosol, DirectSun, Photometer, Scenario, Sky
 from validation.sea_states import EQUINOX_NOON_NS
 

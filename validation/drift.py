@@ -6,26 +6,26 @@ from pathlib import Path
 
 import numpy as np
 
-from alerts.drift.evidence import Evidence, gather
+from alerts.condition import Condition
 from alerts.drift.monitor import find_drift, spectral_outliers
-from alerts.finding import Finding
 from ingest.series import read_aod_series
 from processing.arrays import DAY, SECOND, FloatArray, IntArray
-from processing.calibration import Calibration, Constant
-from processing.direct import direct_beams
-from processing.half_days import half_days
+from processing.atmosphere.half_days import half_days
+from processing.calibration.langley.fit import langleys
+from processing.diagnosis.drift.evidence import Evidence, gather
 from processing.instrument import Atmosphere, Instrument
-from processing.langley.fit import langleys
 from processing.navigation import Navigation
-from processing.optical_depth import retrieve
 from processing.records import Beams, Observations, Quantity, Samples
-from processing.screen import screen
-from tauwatch import batch
+from processing.retrieval.direct_beams import direct_beams
+from processing.retrieval.optical_depth import retrieve
+from processing.screening.screen import screen
+from processing.spans import Span
+from processing.v0 import Calibration, Constant
 from tauwatch import simulator as sim
-from tauwatch.analysis.calibrating import langley_fits, only_setup, reference_pairs
-from tauwatch.config.overrides import Overrides, plan
+from tauwatch.batch import process as batch
+from tauwatch.batch.calibration import langley_fits, only_setup, reference_pairs
+from tauwatch.batch.plan import Overrides, plan
 from tauwatch.pipeline.platform import WEATHER
-from tauwatch.pipeline.timeline import Span
 
 CHANNELS = (380, 440, 500, 675, 870, 1020)
 PERIOD_S = 300.0
@@ -55,7 +55,7 @@ class Cruise:
             halves.append(replace(half, slant=slant, langley_v0=half.langley_v0 * middle**hit))
         return replace(self, history=halves)
 
-    def alerts(self, first: int = 0) -> Iterator[tuple[int, list[Finding]]]:
+    def alerts(self, first: int = 0) -> Iterator[tuple[int, list[Condition]]]:
         """The firm findings after each half day that has evidence, from the `first` on."""
         for index in range(first, len(self.history)):
             if self.history[index].says_anything:
@@ -158,7 +158,7 @@ def langley_scatter(cruises: Iterable[Cruise], channel: int = 500) -> float:
     return float(np.nanstd(np.concatenate(away)))
 
 
-def false_alert(one: Cruise) -> Finding | None:
+def false_alert(one: Cruise) -> Condition | None:
     """The first alert of a cruise in which nothing drifts."""
     return next((found[0] for _, found in one.alerts() if found), None)
 
@@ -257,14 +257,14 @@ def recording(files: list[Path], overrides: Overrides) -> Recording:
     station, inputs = plan(files, overrides)
     setup = only_setup(inputs)
     with batch.measured(inputs, station, lambda _: None) as pipeline:
-        track = pipeline.measurer(setup).beams
+        track = pipeline.builder(setup).beams
         span = Span(track.days()[0].start, track.days()[-1].end)
         weather = pipeline.platform.navigation(WEATHER, span)
         beams = Beams.join([part for day in track.days() if (part := track.read(*day))])
         return Recording(beams, setup.instrument, station.atmosphere, weather)
 
 
-def polarstern(data: Path) -> list[Finding]:
+def polarstern(data: Path) -> list[Condition]:
     """The spectral check of 21 minutes of a GUVis-3511 under its lamp calibration."""
     folder = data / "ps113"
     files = [*sorted(folder.glob("ps113_GUV_*")), *sorted(folder.glob("ps113_*.nc"))]
@@ -274,7 +274,7 @@ def polarstern(data: Path) -> list[Finding]:
     return spectral_outliers(observations, setup.instrument, setup.calibration)
 
 
-def mfrsr(data: Path) -> dict[str, list[Finding]]:
+def mfrsr(data: Path) -> dict[str, list[Condition]]:
     """Every finding, firm or not, of the clear day under its morning's V0, its afternoon's and their mean."""
     files = sorted((data / "mfrsr").iterdir())
     station, inputs = plan(files, Overrides())
@@ -298,9 +298,9 @@ def santiago(data: Path) -> tuple[Recording, Calibration]:
     return recording(files, overrides), Calibration(tuple(constants))
 
 
-def first_alerts(one: Cruise, first: int = 0) -> dict[int | None, tuple[float, Finding]]:
+def first_alerts(one: Cruise, first: int = 0) -> dict[int | None, tuple[float, Condition]]:
     """By channel, the first alert and the clear days before it."""
-    found: dict[int | None, tuple[float, Finding]] = {}
+    found: dict[int | None, tuple[float, Condition]] = {}
     for count, (_, findings) in enumerate(one.alerts(first), 1):
         for finding in findings:
             found.setdefault(finding.channel, (count / 2, finding))

@@ -11,20 +11,20 @@ from tempfile import TemporaryDirectory
 import numpy as np
 
 from ingest.series import read_aod_series
-from processing.airmass import aerosol_airmass
 from processing.arrays import DAY, HOUR, MINUTE, IntArray
-from processing.comparison import aod_at, match, wavelengths_nm
-from processing.direct import direct_beams
-from processing.half_days import half_days
+from processing.atmosphere.airmass import aerosol_airmass
+from processing.atmosphere.half_days import half_days
+from processing.calibration.comparison import aod_at, match, wavelengths_nm
+from processing.calibration.langley.estimate import Estimate
+from processing.calibration.langley.fit import Method, langleys
+from processing.calibration.langley.record import Langley
 from processing.instrument import Atmosphere, Channel, Instrument, Site
-from processing.langley.estimate import Estimate
-from processing.langley.fit import Method, langleys
-from processing.langley.record import Langley
 from processing.navigation import Navigation
 from processing.records import Beams, Observations, Quantity, Samples
-from tauwatch import batch
-from tauwatch.analysis.calibrating import langley_fits, reference_pairs, write_calibration
-from tauwatch.config.overrides import Overrides, plan
+from processing.retrieval.direct_beams import direct_beams
+from tauwatch.batch import process as batch
+from tauwatch.batch.calibration import langley_fits, reference_pairs, write_calibration
+from tauwatch.batch.plan import Overrides, plan
 from tauwatch.simulator import (
     BROKEN,
     CHANGING,

@@ -12,10 +12,10 @@ import numpy as np
 
 from ingest.series import read_aod_series
 from processing.arrays import MINUTE, FloatArray
-from processing.comparison import aod_at, match, wavelengths_nm
+from processing.calibration.comparison import aod_at, match, wavelengths_nm
 from processing.records import Observations
-from tauwatch import batch
-from tauwatch.config.overrides import Overrides, plan
+from tauwatch.batch import process as batch
+from tauwatch.batch.plan import Overrides, plan
 
 # By unit: each channel's name, centre and rough V0, in the order of the columns
 UNITS = {

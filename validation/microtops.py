@@ -6,11 +6,11 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from processing.airmass import no2_airmass, ozone_airmass
-from processing.gases import channel_optics
+from processing.atmosphere.airmass import no2_airmass, ozone_airmass
+from processing.atmosphere.gases import channel_optics
 from processing.records import Quantity
-from tauwatch import batch
-from tauwatch.config.overrides import Overrides, plan
+from tauwatch.batch import process as batch
+from tauwatch.batch.plan import Overrides, plan
 
 PATRAS = "microtops/Patras_26126_20261009.excerpt.csv"
 CHANNELS = (440, 500, 675, 870)

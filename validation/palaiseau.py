@@ -8,8 +8,8 @@ from tempfile import TemporaryDirectory
 import numpy as np
 import pandas as pd
 
-from tauwatch import batch
-from tauwatch.config.overrides import Overrides, plan
+from tauwatch.batch import process as batch
+from tauwatch.batch.plan import Overrides, plan
 from tauwatch.results import write_csv
 
 MINUTES = "broadband/PAL_2024_trainpool.txt"

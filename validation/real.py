@@ -7,8 +7,8 @@ import pandas as pd
 
 from processing.flags import quality
 from processing.instrument import Mounting
-from tauwatch import batch
-from tauwatch.config.overrides import Overrides, plan
+from tauwatch.batch import process as batch
+from tauwatch.batch.plan import Overrides, plan
 from validation import drift, langley, led_santiago, microtops, palaiseau, ripple, sao_paulo, screening
 from validation.page import section, share, table, text
 

@@ -7,12 +7,12 @@ import numpy as np
 
 from ingest.files import read_file
 from processing.arrays import SECOND, FloatArray, IntArray
+from processing.atmosphere.sun import sun_position
 from processing.instrument import Mounting
 from processing.navigation import Navigation
 from processing.records import Quantity, Readings, Samples
-from processing.sun import sun_position
-from processing.sweep.geometry import sun_and_tilt
-from processing.sweep.motion import motion_corrected, ship_attitude
+from processing.shadowband.geometry import sun_and_tilt
+from processing.shadowband.motion import motion_corrected, ship_attitude
 
 CHANNEL = 875
 SHORTEST_PERIOD_NS = 15 * SECOND

@@ -10,12 +10,12 @@ import numpy as np
 import pandas as pd
 from pvlib.solarposition import nrel_earthsun_distance
 
-from processing.airmass import aerosol_airmass, ozone_airmass, rayleigh_airmass
 from processing.arrays import FloatArray
-from processing.gases import channel_optics
+from processing.atmosphere.airmass import aerosol_airmass, ozone_airmass, rayleigh_airmass
+from processing.atmosphere.gases import channel_optics
+from processing.atmosphere.rayleigh import rayleigh_optical_depth
+from processing.atmosphere.sun import sun_position
 from processing.instrument import Channel, Instrument
-from processing.rayleigh import rayleigh_optical_depth
-from processing.sun import sun_position
 
 COMPONENTS = "aeronet/20190101_20191231_Sao_Paulo.tot_lev20"
 DIRECT_SUN = "aeronet/20190101_20191231_Sao_Paulo.lev20"

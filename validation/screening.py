@@ -14,11 +14,11 @@ from numpy.random import Generator
 from ingest.problems import Problems
 from ingest.series import read_aod_file, read_aod_series
 from ingest.series.records import observations
-from processing.aerosol_class import Thresholds
 from processing.arrays import MINUTE, BoolArray, FloatArray
 from processing.flags import unrejected
 from processing.records import Observations
-from tauwatch.analysis.series import one_instrument, screen_series
+from processing.retrieval.aerosol_class import Thresholds
+from tauwatch.batch.series import one_instrument, screen_series
 from tauwatch.simulator.clouds import CloudField
 from tauwatch.simulator.scenario import Clouds
 

@@ -5,15 +5,15 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from processing.arrays import MINUTE, SECOND, FloatArray, IntArray
-from processing.calibration import Calibration, Constant
 from processing.flags import unrejected
 from processing.instrument import Atmosphere, AureoleCorrection, CosineResponse, Instrument, Mounting, Site
 from processing.models import GUVIS_3511
 from processing.navigation import Navigation
-from processing.optical_depth import retrieve
 from processing.records import Beams, Quantity, Samples, Series
-from processing.sweep.find import find_sweeps
-from processing.sweep.separate import separate_sweeps
+from processing.retrieval.optical_depth import retrieve
+from processing.shadowband.find import find_sweeps
+from processing.shadowband.separate import separate_sweeps
+from processing.v0 import Calibration, Constant
 from tauwatch.simulator import MARINE, Aerosol, NavigationFeed, Radiometer, Scenario, Ship, Simulation, Sky
 
 CHANNELS = (380, 443, 510, 665, 875)

@@ -7,17 +7,18 @@ from types import MappingProxyType
 
 import numpy as np
 
-from alerts.drift import sky, wording
-from alerts.drift.evidence import Evidence, gather
-from alerts.drift.geometry import Asymmetry, asymmetry
-from alerts.drift.offsets import offsets
-from alerts.drift.readings import History
-from alerts.finding import Finding
+from alerts.condition import Condition
+from alerts.drift import wording
 from processing.arrays import DAY, FloatArray, IntArray
-from processing.calibration import ALWAYS, Calibration
+from processing.diagnosis.drift import sky
+from processing.diagnosis.drift.evidence import Evidence, gather
+from processing.diagnosis.drift.geometry import Asymmetry, asymmetry
+from processing.diagnosis.drift.offsets import offsets
+from processing.diagnosis.drift.readings import History
 from processing.flags import unrejected
 from processing.instrument import Instrument
 from processing.records import Observations
+from processing.v0 import ALWAYS, Calibration
 
 MOST_HALF_DAYS = 120  # with evidence; older ones are not looked at
 _HALF_DAYS_FOR_AIRMASS = 6
@@ -42,7 +43,7 @@ def find_drift(
     *,
     period_start_ns: int | None = None,
     sisters: Mapping[str, Sequence[Evidence]] = _NO_SISTERS,
-) -> list[Finding]:
+) -> list[Condition]:
     """What is wrong now: a finding for each drifted channel, and at most one for the whole instrument.
 
     Nothing counts from before `period_start_ns`, the last cleaning or change of hardware.
@@ -89,7 +90,7 @@ def channel_drift(
 
 def spectral_outliers(
     observations: Observations, instrument: Instrument, calibration: Calibration | None = None
-) -> list[Finding]:
+) -> list[Condition]:
     """The channels that are firmly off the others' curve on the last clear day of some observations."""
     clear = observations.time[unrejected(observations.flags)]
     if not len(clear):
@@ -133,7 +134,7 @@ def _explained(history: History, lopsided: Asymmetry | None) -> list[FloatArray]
     return [sky.rayleigh_depth(history.newest.centre_nm)] if lopsided and lopsided.kind == "clock" else []
 
 
-def _findings(name: str, history: History, sisters: Mapping[str, Sequence[Evidence]]) -> list[Finding]:
+def _findings(name: str, history: History, sisters: Mapping[str, Sequence[Evidence]]) -> list[Condition]:
     lopsided = asymmetry(history)
     _, suspects = offsets(history, sisters, _explained(history, lopsided))
     lately = history.highest_sun[0][-_HALF_DAYS_FOR_AIRMASS:]

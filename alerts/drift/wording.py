@@ -2,10 +2,10 @@
 
 import math
 
-from alerts.drift.geometry import Asymmetry
-from alerts.drift.offsets import Offset
-from alerts.finding import Finding
+from alerts.condition import Condition
 from processing.arrays import date_and_minute
+from processing.diagnosis.drift.geometry import Asymmetry
+from processing.diagnosis.drift.offsets import Offset
 
 RULE = "drift"
 CRITICAL_AOD_EFFECT = 0.05
@@ -13,7 +13,7 @@ _RECALIBRATE = "accept a new V0 from Langley fits"
 _CLEAN = "Clean the diffuser or window, check its level, and log the cleaning."
 
 
-def of_offset(name: str, offset: Offset, airmass: float) -> Finding:
+def of_offset(name: str, offset: Offset, airmass: float) -> Condition:
     """`airmass` is that of the highest sun, where the effect on AOD is largest."""
     size, effect = math.expm1(offset.size), -offset.size / airmass
     u95 = 2 * offset.sd * (1 + size)
@@ -24,7 +24,7 @@ def of_offset(name: str, offset: Offset, airmass: float) -> Finding:
         cause += f" An opposite change at {offset.rival} nm would look much the same."
     if offset.or_sister:
         cause += " The fault may instead be the opposite one in the other instrument: check both."
-    return Finding(
+    return Condition(
         rule=RULE,
         subject=name,
         channel=offset.channel,
@@ -42,7 +42,7 @@ def of_offset(name: str, offset: Offset, airmass: float) -> Finding:
     )
 
 
-def of_asymmetry(name: str, found: Asymmetry, airmass: float) -> Finding:
+def of_asymmetry(name: str, found: Asymmetry, airmass: float) -> Condition:
     """Its size is the change of responsivity that would have the same effect on AOD."""
     if found.kind == "clock":
         sign = "Morning and afternoon V0 differ with the spectrum of Rayleigh scattering"
@@ -59,7 +59,7 @@ def of_asymmetry(name: str, found: Asymmetry, airmass: float) -> Finding:
         cause, key = "A moved mount.", "tilt_deg"
         action = "Level the radiometer or put its mounting angles in the config, and log the change."
     size = found.aod_effect * airmass
-    return Finding(
+    return Condition(
         rule=RULE,
         subject=name,
         summary=f"{sign}, as if {amount}, which moves AOD by about {found.aod_effect:.3f}.",

@@ -15,9 +15,10 @@ from ingest.text.layout import COMMENT, Header, is_blank, possible_headers
 from ingest.text.lines import Block, Lines, text_head
 from ingest.text.times import parse_time
 from processing.arrays import FloatArray
-from processing.bands import DEFAULT_CHANNELS, band_average, band_limits_nm
-from processing.clipping import clipped
+from processing.atmosphere.passbands import band_average, band_limits_nm
+from processing.models import DEFAULT_CHANNELS
 from processing.records import Quantity, Samples
+from processing.retrieval.saturation import clipped
 
 RANGE_NM = (300.0, 1100.0)  # the file holds zeros beyond
 PEAK_ENDS_NM = 700.0  # clipping shows at the spectrum's top, so that is read whatever the channels

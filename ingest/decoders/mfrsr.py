@@ -5,7 +5,7 @@ import re
 import numpy as np
 
 from ingest.decoders.base import Batch
-from ingest.decoders.datasets import NO_TIME, Dataset, Variable, attribute, times, values
+from ingest.decoders.netcdf.datasets import NO_TIME, Dataset, Variable, attribute, times, values
 from ingest.decoders.readings import impossible
 from ingest.problems import InputError, Problems
 from processing.arrays import MINUTE, SECOND, BoolArray, FloatArray, IntArray, iso_time

@@ -16,11 +16,11 @@ from ingest.text.lines import text_head
 from ingest.text.table import Part, Table
 from ingest.text.times import parse_time
 from processing.arrays import BoolArray, FloatArray, IntArray
-from processing.gases import gives_aod
-from processing.rayleigh import rayleigh_optical_depth
+from processing.atmosphere.gases import gives_aod
+from processing.atmosphere.rayleigh import rayleigh_optical_depth
+from processing.atmosphere.sun import sun_position
 from processing.records import Quantity, Samples
-from processing.sun import sun_position
-from processing.water import WATER_CHANNELS_NM
+from processing.retrieval.water import WATER_CHANNELS_NM
 
 _SIGNAL = re.compile(r"sig([1-9]\d{2,3})", re.ASCII)
 _REQUIRED = ("latitude", "longitude", "sza")

@@ -14,9 +14,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ingest.decoders.base import Batch, Decoder, Format, Options, State
-from ingest.decoders.table_clock import Clock
-from ingest.decoders.table_names import Fields, fields_of, meaning_of
-from ingest.decoders.table_records import Light, Records
+from ingest.decoders.table.clock import Clock
+from ingest.decoders.table.names import Fields, fields_of, meaning_of
+from ingest.decoders.table.records import Light, Records
 from ingest.problems import InputError, Problems
 from ingest.text.cells import FILL_VALUES, BadRow, may_be_cut, number, shown
 from ingest.text.encoding import decode

@@ -2,8 +2,8 @@
 
 from pathlib import Path
 
-from ingest.decoders import netcdf
 from ingest.decoders.base import Options
+from ingest.decoders.netcdf import decoder as netcdf
 from ingest.files import read_head
 from ingest.formats import NO_OPTIONS
 from ingest.problems import InputError, Problems

@@ -4,7 +4,16 @@ from pathlib import Path
 
 import numpy as np
 
-from ingest.decoders.datasets import NO_TIME, Dataset, Unreadable, Variable, attribute, opened, times, values
+from ingest.decoders.netcdf.datasets import (
+    NO_TIME,
+    Dataset,
+    Unreadable,
+    Variable,
+    attribute,
+    opened,
+    times,
+    values,
+)
 from ingest.problems import InputError, Problems
 from ingest.series import names
 from ingest.series.records import AodFile, in_time_order, observations

@@ -10,7 +10,7 @@ from grafana_foundation_sdk.builders.dashboard import (
 from grafana_foundation_sdk.models import dashboard as models
 
 from scripts.dashboards.queries import INSTRUMENT, SOURCE, STATION, Target
-from tauwatch.grafana import NAME
+from tauwatch.publish.grafana import NAME
 
 
 def board(title: str, description: str, span: str, refresh: str, panels: list[Panel]) -> object:

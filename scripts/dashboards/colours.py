@@ -11,7 +11,7 @@ from grafana_foundation_sdk.builders.dashboard import Panel
 from grafana_foundation_sdk.models.dashboard import DynamicConfigValue, MatcherConfig
 from matplotlib.colors import to_hex
 
-from tauwatch.plots.style import wavelength_colour
+from tauwatch.publish.plots.style import wavelength_colour
 
 GREY = "#8e8e8e"
 _BAND_EDGES_NM = (*range(290, 710, 20), *range(710, 1110, 40), *range(1110, 1711, 100))

@@ -2,7 +2,7 @@
 
 from grafana_foundation_sdk.builders.dashboard import Panel
 
-from processing.aerosol_class import CLASS_NAMES, COLUMN
+from processing.retrieval.aerosol_class import CLASS_NAMES, COLUMN
 from scripts.dashboards import queries as q
 from scripts.dashboards.board import board
 from scripts.dashboards.colours import GREY, by_wavelength

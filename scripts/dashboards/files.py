@@ -15,7 +15,9 @@ _LIST_OF_NAMES = re.compile(r'(?<="names": )\[[^\]]*\]')
 
 def generated() -> dict[Path, str]:
     """Each file's text."""
-    models = {f"tauwatch/grafana/dashboards/{name}.json": board.build() for name, board in _BOARDS.items()}
+    models = {
+        f"tauwatch/publish/grafana/dashboards/{name}.json": board.build() for name, board in _BOARDS.items()
+    }
     models["deploy/grafana/provisioning/alerting/tauwatch.json"] = rules.build()
     return {ROOT / name: _text(model) for name, model in models.items()}
 

@@ -6,7 +6,7 @@ from grafana_foundation_sdk.cog.builder import Builder
 from grafana_foundation_sdk.cog.variants import Dataquery
 from grafana_foundation_sdk.models.common import DataSourceRef
 
-from tauwatch.grafana import NAME
+from tauwatch.publish.grafana import NAME
 
 SOURCE = DataSourceRef(type_val="influxdb", uid=NAME)
 STATION = "station =~ /^${station:regex}$/"

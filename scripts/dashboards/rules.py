@@ -4,7 +4,7 @@ from grafana_foundation_sdk.builders.alerting import Query, Rule
 from grafana_foundation_sdk.models.alerting import RelativeTimeRange
 
 from scripts.dashboards.queries import Target, rows
-from tauwatch.grafana import NAME
+from tauwatch.publish.grafana import NAME
 
 _EXPRESSION = "__expr__"
 _DAY_S = 86_400

@@ -8,25 +8,26 @@ from typing import TYPE_CHECKING, Literal
 import pandas as pd
 
 from ingest.problems import InputError
-from processing.aerosol_class import Thresholds
 from processing.arrays import MINUTE
-from processing.langley.estimate import robust_v0
-from processing.langley.fit import HORIZON_AIRMASS, Method
-from tauwatch import batch
-from tauwatch.analysis import calibration_report, comparing
-from tauwatch.analysis.calibrating import langley_fits
-from tauwatch.analysis.series import LARGEST_NOISE, by_instrument, one_instrument, result_table, screen_series
+from processing.calibration.langley.estimate import robust_v0
+from processing.calibration.langley.fit import HORIZON_AIRMASS, Method
+from processing.retrieval.aerosol_class import Thresholds
+from processing.spans import EARLIEST, LATEST
 from tauwatch.api import arguments as given
 from tauwatch.api.arguments import Aod, DateOrder, File, Files, Site, in_python_words, warn
 from tauwatch.api.frames import DAILY, frame_results, result_frame
+from tauwatch.batch import comparison
+from tauwatch.batch import process as batch
+from tauwatch.batch.calibration import langley_fits
+from tauwatch.batch.plan import plan
+from tauwatch.batch.series import LARGEST_NOISE, by_instrument, one_instrument, result_table, screen_series
 from tauwatch.config.load import load_config
-from tauwatch.config.overrides import plan
-from tauwatch.export.stored import stored_table
-from tauwatch.export.table import Selection
-from tauwatch.live.store import read_store
-from tauwatch.pipeline.timeline import EARLIEST, LATEST
-from tauwatch.station import build_station, resolved
-from tauwatch.summary import REMEDIES, suspect_channels
+from tauwatch.config.station import build_station, resolved
+from tauwatch.publish import langley_tables
+from tauwatch.publish.export.stored import stored_table
+from tauwatch.publish.export.table import Selection
+from tauwatch.publish.summary import REMEDIES, suspect_channels
+from tauwatch.store.database import read_store
 
 if TYPE_CHECKING:
     import xarray
@@ -99,13 +100,13 @@ def langley(
         fits, problems = langley_fits(inputs, station, Method(method), span)
     langleys = [fit.langley for fit in fits]
     estimates = robust_v0(langleys)
-    warn([*problems, *calibration_report.langley_strays(langleys, estimates)])
+    warn([*problems, *langley_tables.langley_strays(langleys, estimates)])
     if combine:
         if lacking := sorted({each.channel for each in langleys} - {each.channel for each in estimates}):
             warn([f"no fit is accepted at {', '.join(map(str, lacking))} nm; without combine you see why"])
         rows = [(each.channel, each.v0, each.v0 * each.relative_u95, each.n) for each in estimates]
         return pd.DataFrame(rows, columns=["channel", "v0", "v0_u95", "fits"])
-    frame = pd.DataFrame(json.loads(calibration_report.langley_json(langleys)))
+    frame = pd.DataFrame(json.loads(langley_tables.langley_json(langleys)))
     numbers = dict.fromkeys(("v0", "v0_u95", "tau", "residual_sd"), "float64")
     return frame.astype(numbers | dict.fromkeys(("start", "end"), "datetime64[ns, UTC]"))
 
@@ -115,7 +116,7 @@ def read_aod(aod: Aod, *, timezone: str | None = None, date_order: DateOrder | N
     with in_python_words():
         files = given.aod_files(aod, "aod", timezone, date_order)
         frame = result_frame(*result_table(by_instrument(files)))
-        frame.attrs[DAILY] = comparing.are_daily(files)
+        frame.attrs[DAILY] = comparison.are_daily(files)
     return frame
 
 
@@ -157,18 +158,18 @@ def compare(
     date_order: DateOrder | None = None,
 ) -> pd.DataFrame:
     """How well the clear rows of `aod` agree with `reference`: a row per channel, as `tauwatch compare`."""
-    given.check_range("window_minutes", window_minutes, comparing.LONGEST_WINDOW_MIN, "minutes")
+    given.check_range("window_minutes", window_minutes, comparison.LONGEST_WINDOW_MIN, "minutes")
 
-    def side(series: Aod, argument: str, name: str | None, chooser: str) -> comparing.Side:
+    def side(series: Aod, argument: str, name: str | None, chooser: str) -> comparison.Side:
         files = given.aod_files(series, argument, timezone, date_order)
-        return comparing.Side(*one_instrument(files, name, chooser), comparing.are_daily(files))
+        return comparison.Side(*one_instrument(files, name, chooser), comparison.are_daily(files))
 
     with in_python_words():
         own = side(aod, "aod", instrument, "instrument=")
         other = side(reference, "reference", reference_instrument, "reference_instrument=")
-        matches = comparing.compared(own, other, round(window_minutes * MINUTE), solar_disc=solar_disc)
-    warn(comparing.warnings(matches, daily=own.daily or other.daily, solar_disc=solar_disc))
-    frame = pd.DataFrame(comparing.as_json(matches))
+        matches = comparison.compared(own, other, round(window_minutes * MINUTE), solar_disc=solar_disc)
+    warn(comparison.warnings(matches, daily=own.daily or other.daily, solar_disc=solar_disc))
+    frame = pd.DataFrame(comparison.as_json(matches))
     return frame.astype(dict.fromkeys(frame.columns.drop(["channel", "n"]), float))
 
 
@@ -197,7 +198,7 @@ def stored_results(
 
 def to_dataset(results: pd.DataFrame) -> "xarray.Dataset":
     """Results from any function here as a CF trajectory, with AOD along `obs` and `wavelength`."""
-    from tauwatch.export import dataset
+    from tauwatch.publish.export import dataset
 
     if not isinstance(results, pd.DataFrame):
         raise InputError(f"results is a {type(results).__name__}; give the DataFrame of process or read_aod")

@@ -21,10 +21,10 @@ from ingest.series import AodFile, read_aod_file
 from ingest.text.cells import BadRow
 from ingest.text.times import parse_time
 from tauwatch.api.frames import frame_as_file
+from tauwatch.batch.plan import Overrides
 from tauwatch.config.load import checked
-from tauwatch.config.overrides import Overrides
+from tauwatch.config.station import reading_options
 from tauwatch.errors import TauwatchWarning
-from tauwatch.station import reading_options
 
 File = str | os.PathLike[str]
 Files = File | Iterable[File]

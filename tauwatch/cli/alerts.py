@@ -25,7 +25,7 @@ def alerts(
     """Show, acknowledge, silence and test alerts."""
     context.obj = config
     if context.invoked_subcommand is None:
-        from tauwatch.operator.alerts import as_json, as_lines
+        from tauwatch.service.commands.alerts import as_json, as_lines
 
         _show((as_json if json else as_lines)(_config(context, config), history=history))
 
@@ -33,7 +33,7 @@ def alerts(
 @app.command()
 def ack(context: Context, key: Target, config: Config = None) -> None:
     """Note that somebody knows of an alert."""
-    from tauwatch.operator.alerts import acknowledge
+    from tauwatch.service.commands.alerts import acknowledge
 
     _show(acknowledge(_config(context, config), key))
 
@@ -46,7 +46,7 @@ def silence(
     config: Config = None,
 ) -> None:
     """Tell nobody of an alert for a time, whether it fires already or not."""
-    from tauwatch.operator.alerts import parse_length, silence
+    from tauwatch.service.commands.alerts import parse_length, silence
 
     _show(silence(_config(context, config), key, parse_length(length)))
 
@@ -54,7 +54,7 @@ def silence(
 @app.command()
 def unsilence(context: Context, key: Target = "all", config: Config = None) -> None:
     """End a silence, or all of them."""
-    from tauwatch.operator.alerts import unsilence
+    from tauwatch.service.commands.alerts import unsilence
 
     _show(unsilence(_config(context, config), key))
 
@@ -66,8 +66,8 @@ def test(
     seconds: Annotated[int, Option(metavar="N", min=0, max=3600, help="The longest to wait.")] = 30,
 ) -> None:
     """Have the running service send a test message in every configured way."""
-    from tauwatch.operator.alerts import send_test
-    from tauwatch.operator.report import lines
+    from tauwatch.publish.terminal import lines
+    from tauwatch.service.commands.alerts import send_test
 
     findings = send_test(_config(context, config), seconds)
     _show(list(lines(findings)))

@@ -14,9 +14,9 @@ from tauwatch.cli import options as o
 
 if TYPE_CHECKING:
     from ingest.decoders.base import Options
-    from processing.calibration import Calibration
-    from tauwatch.calibration.desk import Desk
-    from tauwatch.calibration.ledger import Entry
+    from processing.v0 import Calibration
+    from tauwatch.service.calibration.commands import StationCalibrations
+    from tauwatch.store.ledger import Entry
 
 app = Typer(help="See, accept, import and roll back calibrations.", no_args_is_help=True)
 
@@ -44,11 +44,11 @@ Date = Annotated[str | None, Option("--date", metavar="DATE", help="Write only t
 @app.command("list")
 def list_(config: o.StationConfig, instrument: o.InstrumentName = None) -> None:
     """List the versions in force, and all that was ever entered."""
-    from tauwatch.calibration import report
+    from tauwatch.service.calibration import report
 
-    desk = _desk(config)
-    for setup in desk.setups(instrument):
-        _show(report.overview(setup.name, desk.ledger(setup)))
+    calibrations = _calibrations(config)
+    for setup in calibrations.setups(instrument):
+        _show(report.overview(setup.name, calibrations.ledger(setup)))
 
 
 @app.command()
@@ -58,15 +58,15 @@ def show(
     instrument: o.InstrumentName = None,
 ) -> None:
     """Show V0 by channel, and the pending proposal or what the instrument is waiting for."""
-    from tauwatch.calibration import report
+    from tauwatch.service.calibration import report
 
-    desk = _desk(config)
+    calibrations = _calibrations(config)
     if version is None:
-        for setup in desk.setups(instrument):
-            _show(report.details(setup.name, desk.ledger(setup), time.time_ns()))
+        for setup in calibrations.setups(instrument):
+            _show(report.details(setup.name, calibrations.ledger(setup), time.time_ns()))
     else:
-        setup = desk.setup(instrument)
-        _show(report.version_details(setup.name, desk.ledger(setup), version))
+        setup = calibrations.setup(instrument)
+        _show(report.version_details(setup.name, calibrations.ledger(setup), version))
 
 
 @app.command()
@@ -74,11 +74,11 @@ def accept(
     config: o.StationConfig, instrument: o.InstrumentName = None, who: Who = "", why: Why = ""
 ) -> None:
     """Put the proposed V0 in force, and compute history again."""
-    from tauwatch.calibration import proposals
+    from tauwatch.pipeline import proposals
 
-    desk = _desk(config)
-    name = desk.for_change(instrument).name
-    _conclude(desk, name, proposals.accept(desk.store, name, who, why, time.time_ns()))
+    calibrations = _calibrations(config)
+    name = calibrations.for_change(instrument).name
+    _conclude(calibrations, name, proposals.accept(calibrations.store, name, who, why, time.time_ns()))
 
 
 @app.command()
@@ -92,9 +92,9 @@ def rollback(
     why: Why = "",
 ) -> None:
     """Undo an entry, and compute history again."""
-    desk = _desk(config)
-    name = desk.for_change(instrument).name
-    _conclude(desk, name, desk.store.roll_back(name, entry, who, why, time.time_ns()))
+    calibrations = _calibrations(config)
+    name = calibrations.for_change(instrument).name
+    _conclude(calibrations, name, calibrations.store.roll_back(name, entry, who, why, time.time_ns()))
 
 
 @app.command("import")
@@ -117,24 +117,24 @@ def import_(
 ) -> None:
     """Put a file's calibration in force, or with --out turn it into a calibration CSV."""
     from ingest.decoders.base import Options
-    from processing.calibration import Calibration
     from processing.models import GUVIS_3511
-    from tauwatch.calibration.tables import imported
+    from processing.v0 import Calibration
+    from tauwatch.service.calibration.tables import imported
 
-    desk = None if config is None else _desk(config)
-    setup = desk and desk.setup(instrument)
+    calibrations = None if config is None else _calibrations(config)
+    setup = calibrations and calibrations.setup(instrument)
     model, options = (setup.instrument, setup.options) if setup else (GUVIS_3511, Options())
     entry = replace(imported(file, model, options, unit, time.time_ns()), who=who, why=why)
     if out is not None:
         _write(out, Calibration(entry.constants), date, options, [file, *([config] if config else [])])
         _show([f"Wrote {out} from {entry.source}"], beside=out)
-    elif desk is None or date is not None:
+    elif calibrations is None or date is not None:
         raise InputError(
             "give --config to put the whole file in force, or --out to write a table (of one --date)"
         )
     else:
-        name = desk.for_change(instrument).name
-        _conclude(desk, name, desk.store.add(name, entry))
+        name = calibrations.for_change(instrument).name
+        _conclude(calibrations, name, calibrations.store.add(name, entry))
 
 
 @app.command()
@@ -145,11 +145,11 @@ def export(
     date: Date = None,
 ) -> None:
     """Write what is in force as a calibration CSV."""
-    desk = _desk(config)
-    setup = desk.setup(instrument)
-    if (calibration := desk.ledger(setup).calibration) is None:
+    calibrations = _calibrations(config)
+    setup = calibrations.setup(instrument)
+    if (calibration := calibrations.ledger(setup).calibration) is None:
         raise InputError(f"{setup.name} has no calibration to export; `tauwatch calibration show` says why")
-    inputs = [config, desk.store.path, *([setup.calibration_file] if setup.calibration_file else [])]
+    inputs = [config, calibrations.store.path, *([setup.calibration_file] if setup.calibration_file else [])]
     _write(out, calibration, date, setup.options, inputs)
     _show([f"Wrote {out}"], beside=out)
 
@@ -167,39 +167,41 @@ def event(
 ) -> None:
     """Log a cleaning or hardware change. Langleys and drift evidence from before it no longer count."""
     from processing.arrays import MINUTE, iso_time
-    from tauwatch.calibration.ledger import EVENTS, Entry
+    from tauwatch.store.ledger import EVENTS, Entry
 
     known = next((each for each in EVENTS if each == kind.lower()), None)
     if known is None:
         raise InputError(f'"{kind}" is not an event; give {" or ".join(EVENTS)}')
-    desk, now_ns = _desk(config), time.time_ns()
-    at_ns = now_ns if at is None else o.option_time(at, "--at", desk.setup(instrument).options)
+    calibrations, now_ns = _calibrations(config), time.time_ns()
+    at_ns = now_ns if at is None else o.option_time(at, "--at", calibrations.setup(instrument).options)
     if at_ns > now_ns + MINUTE:
         raise InputError(f"--at is {iso_time(at_ns)}, which is still to come; give the time in UTC")
-    name = desk.for_change(instrument).name
+    name = calibrations.for_change(instrument).name
     _conclude(
-        desk, name, desk.store.add(name, Entry(kind=known, made_ns=now_ns, who=who, why=note, at_ns=at_ns))
+        calibrations,
+        name,
+        calibrations.store.add(name, Entry(kind=known, made_ns=now_ns, who=who, why=note, at_ns=at_ns)),
     )
 
 
-def _desk(config: Path) -> "Desk":
-    from tauwatch.calibration.desk import Desk
+def _calibrations(config: Path) -> "StationCalibrations":
+    from tauwatch.service.calibration.commands import StationCalibrations
 
-    return Desk(config)
+    return StationCalibrations(config)
 
 
-def _conclude(desk: "Desk", name: str, entry: "Entry") -> None:
-    from tauwatch.calibration import report
+def _conclude(calibrations: "StationCalibrations", name: str, entry: "Entry") -> None:
+    from tauwatch.service.calibration import report
 
-    _show(report.outcome(name, desk.store.ledger(name), entry))
-    _show(desk.recompute())
+    _show(report.outcome(name, calibrations.store.ledger(name), entry))
+    _show(calibrations.recompute())
 
 
 def _write(
     out: Path, calibration: "Calibration", date: str | None, options: "Options", inputs: list[Path]
 ) -> None:
-    from tauwatch.calibration.tables import on_date, write_calibration
     from tauwatch.results import check_output
+    from tauwatch.service.calibration.tables import on_date, write_calibration
 
     check_output(out, inputs)
     write_calibration(

@@ -12,7 +12,7 @@ from ingest.problems import InputError
 from tauwatch.cli import options as o
 
 if TYPE_CHECKING:
-    from tauwatch.export.table import Contents, Selection
+    from tauwatch.publish.export.table import Contents, Selection
 
 _MINUTES_A_DAY = 1440
 
@@ -66,10 +66,10 @@ def export(
 ) -> None:
     """Write results for publication: CSV, CF netCDF, or series and daily averages."""
     from processing.arrays import MINUTE
-    from tauwatch.export import man
-    from tauwatch.export.dataset import write_netcdf
-    from tauwatch.export.source import opened, unknown_versions
-    from tauwatch.export.table import channels_of
+    from tauwatch.publish.export import man
+    from tauwatch.publish.export.dataset import write_netcdf
+    from tauwatch.publish.export.source import opened, unknown_versions
+    from tauwatch.publish.export.table import channels_of
     from tauwatch.results import write_csv
 
     layout = layout_of(out, layout)
@@ -105,8 +105,8 @@ def report(
     instruments: Instruments = None,
 ) -> None:
     """Write a cruise report: one page with its figures, which needs no network."""
-    from tauwatch.export.report import write_report
-    from tauwatch.export.source import opened
+    from tauwatch.publish.export.source import opened
+    from tauwatch.publish.report.cruise import write_report
 
     if out.suffix.lower() not in ("", ".html", ".htm"):
         raise InputError(f"{out}: a report's name must end in .html; for a PDF, print it from a browser")
@@ -131,7 +131,7 @@ def _selection(
     start: str | None, end: str | None, instruments: list[str] | None, *, clear_only: bool = False
 ) -> "Selection":
     from ingest.formats import NO_OPTIONS
-    from tauwatch.export.table import Selection
+    from tauwatch.publish.export.table import Selection
 
     first, last = o.period(start, end, NO_OPTIONS)
     return Selection(start_ns=first, end_ns=last, instruments=tuple(instruments or ()), clear_only=clear_only)

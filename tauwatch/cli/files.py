@@ -14,10 +14,10 @@ from tauwatch.cli import options as o
 from tauwatch.cli.export import Layout, layout_of
 
 if TYPE_CHECKING:
-    from tauwatch.batch import Outcome
-    from tauwatch.config.overrides import Overrides
-    from tauwatch.export.table import Table
-    from tauwatch.station import Station
+    from tauwatch.batch.plan import Overrides
+    from tauwatch.batch.process import Outcome
+    from tauwatch.config.station import Station
+    from tauwatch.publish.export.table import Table
 
 _LONG_WORK_BYTES = 20_000_000
 
@@ -31,11 +31,11 @@ def process(
     overrides: "Overrides",
 ) -> None:
     """Turn recorded files into screened AOD."""
-    from tauwatch import batch
-    from tauwatch.calibration.store import FILE_NAME
-    from tauwatch.config.overrides import plan
+    from tauwatch.batch import process as batch
+    from tauwatch.batch.plan import plan
+    from tauwatch.publish.summary import summary, suspect_channels
     from tauwatch.results import check_output, write_csv
-    from tauwatch.summary import summary, suspect_channels
+    from tauwatch.store.ledger_file import FILE_NAME
 
     layout = layout_of(out)
     check_output(out, [*files, *overrides.files()])
@@ -49,8 +49,8 @@ def process(
     else:
         write_csv(out, *outcome.table())
     if plot:
-        from tauwatch.export.table import by_instrument
-        from tauwatch.plots.quicklook import plot_quicklook
+        from tauwatch.publish.export.table import by_instrument
+        from tauwatch.publish.plots.quicklook import plot_quicklook
 
         plot_quicklook(plot, by_instrument(_table(outcome)))
     for problem in outcome.problems:
@@ -68,7 +68,7 @@ def process(
 
 
 def _check_plot(plot: Path, out: Path, inputs: list[Path]) -> None:
-    from tauwatch.plots.style import plot_kind
+    from tauwatch.publish.plots.style import plot_kind
     from tauwatch.results import check_output
 
     plot_kind(plot)
@@ -78,7 +78,7 @@ def _check_plot(plot: Path, out: Path, inputs: list[Path]) -> None:
 
 
 def _table(outcome: "Outcome") -> "Table":
-    from tauwatch.export.table import Table, survey
+    from tauwatch.publish.export.table import Table, survey
 
     names, rows = outcome.table()
     return Table(lambda: outcome.table()[1], survey(rows, names))
@@ -88,8 +88,8 @@ def _write_netcdf(
     out: Path, outcome: "Outcome", station: "Station", overrides: "Overrides", files: list[Path]
 ) -> None:
     from tauwatch.config.load import load_config
-    from tauwatch.export.dataset import write_netcdf
-    from tauwatch.export.provenance import provenance_of
+    from tauwatch.publish.export.dataset import write_netcdf
+    from tauwatch.publish.export.provenance import provenance_of
 
     attributes = load_config(overrides.config).export.attributes() if overrides.config else {}
     provenance = provenance_of(station.name if overrides.config else "", station.setups, attributes)

@@ -39,8 +39,8 @@ def push(
     ] = None,
 ) -> None:
     """Install or update the data source, the folder and the dashboards. It is safe to repeat."""
-    from tauwatch.grafana import push as pushing
-    from tauwatch.grafana.server import Grafana, address
+    from tauwatch.publish.grafana import push as pushing
+    from tauwatch.publish.grafana.server import Grafana, address
 
     if ca_file is not None and not ca_file.is_file():
         raise InputError(f"--ca-file: there is no file {ca_file}; check the path")

@@ -14,9 +14,9 @@ from tauwatch.cli.files import progress_bar
 from tauwatch.errors import Failure
 
 if TYPE_CHECKING:
-    from processing.langley.estimate import Estimate
+    from processing.calibration.langley.estimate import Estimate
     from processing.records import Observations
-    from tauwatch.config.overrides import Overrides
+    from tauwatch.batch.plan import Overrides
 
 _LONGEST_WINDOW_MIN = 60
 _STDOUT = Path("/dev/stdout")
@@ -49,11 +49,11 @@ def langley(
     overrides: "Overrides",
 ) -> None:
     """Calibrate against the sun: V0 from each morning and afternoon."""
-    from processing.langley.estimate import robust_v0
-    from processing.langley.fit import Method
-    from tauwatch.analysis import calibration_report as report
-    from tauwatch.analysis.calibrating import langley_fits, only_setup
-    from tauwatch.config.overrides import plan
+    from processing.calibration.langley.estimate import robust_v0
+    from processing.calibration.langley.fit import Method
+    from tauwatch.batch.calibration import langley_fits, only_setup
+    from tauwatch.batch.plan import plan
+    from tauwatch.publish import langley_tables
 
     limits = _airmass_range(airmass)
     _check_outputs(out, plot, [*files, *overrides.files()], as_json=as_json)
@@ -63,12 +63,15 @@ def langley(
     _warn(problems)
     name, langleys = only_setup(inputs).name, [fit.langley for fit in fits]
     estimates = robust_v0(langleys)
-    _warn(report.langley_strays(langleys, estimates))
+    _warn(langley_tables.langley_strays(langleys, estimates))
     _show(
-        [report.langley_json(langleys)] if as_json else report.langley_table(name, langleys, estimates), out
+        [langley_tables.langley_json(langleys)]
+        if as_json
+        else langley_tables.langley_table(name, langleys, estimates),
+        out,
     )
     if plot:
-        from tauwatch.plots.langley import plot_langleys
+        from tauwatch.publish.plots.langley import plot_langleys
 
         plot_langleys(plot, name, fits, estimates)
     _conclude(out, estimates, {each.channel for each in langleys})
@@ -95,10 +98,10 @@ def transfer(
 ) -> None:
     """Calibrate against a reference photometer that stood beside the instrument."""
     from processing.arrays import MINUTE
-    from processing.langley.estimate import Estimate
-    from tauwatch.analysis import calibration_report as report
-    from tauwatch.analysis.calibrating import only_setup, reference_pairs
-    from tauwatch.config.overrides import plan
+    from processing.calibration.langley.estimate import Estimate
+    from tauwatch.batch.calibration import only_setup, reference_pairs
+    from tauwatch.batch.plan import plan
+    from tauwatch.publish import langley_tables
 
     if not 0 <= window <= _LONGEST_WINDOW_MIN:
         raise InputError(f"--window is {window:g}; give minutes from 0 to {_LONGEST_WINDOW_MIN}")
@@ -110,20 +113,20 @@ def transfer(
         pairs, problems = reference_pairs(inputs, station, theirs, round(window * MINUTE), progress)
     _warn(problems)
     setup, transfers, water = only_setup(inputs), pairs.transfers(), pairs.water_coefficients()
-    _warn(report.transfer_strays(transfers))
+    _warn(langley_tables.transfer_strays(transfers))
     wavelengths = pairs.wavelengths() if fit_wavelengths or setup.model.startswith("led-") else []
     title, advice = (
         f"{setup.name} against {their_name}",
-        report.config_advice(setup.instrument, wavelengths, water),
+        langley_tables.config_advice(setup.instrument, wavelengths, water),
     )
     if as_json:
-        _show([report.transfer_json(transfers, wavelengths, water)], out)
+        _show([langley_tables.transfer_json(transfers, wavelengths, water)], out)
         for line in advice:
             o.say(line)
     else:
-        _show([*report.transfer_table(title, transfers), *advice], out)
+        _show([*langley_tables.transfer_table(title, transfers), *advice], out)
     if plot:
-        from tauwatch.plots.langley import plot_transfers
+        from tauwatch.publish.plots.langley import plot_transfers
 
         plot_transfers(plot, title, transfers)
     accepted = [
@@ -133,7 +136,7 @@ def transfer(
 
 
 def _airmass_range(text: str | None) -> tuple[float, float] | None:
-    from processing.langley.fit import HORIZON_AIRMASS
+    from processing.calibration.langley.fit import HORIZON_AIRMASS
 
     if text is None:
         return None
@@ -154,7 +157,7 @@ def _check_outputs(out: Path | None, plot: Path | None, inputs: Sequence[Path], 
     if as_json and out == _STDOUT:
         raise InputError("--json and --out would both write to stdout; give --out a file")
     if plot:
-        from tauwatch.plots.style import plot_kind
+        from tauwatch.publish.plots.style import plot_kind
 
         plot_kind(plot)
         if out and out.resolve() == plot.resolve():
@@ -171,7 +174,7 @@ def _files_in(path: Path) -> list[Path]:
 
 def _reference(paths: Sequence[Path], instrument: str | None) -> tuple[str, "Observations"]:
     from ingest.series import read_aod_file
-    from tauwatch.analysis.series import one_instrument
+    from tauwatch.batch.series import one_instrument
 
     files = [read_aod_file(path) for path in paths]
     for file in files:
@@ -192,7 +195,7 @@ def _show(lines: Iterable[str], out: Path | None) -> None:
 
 def _conclude(out: Path | None, estimates: Sequence["Estimate"], channels: set[int]) -> None:
     """Write the calibration. A refused V0 never enters one."""
-    from tauwatch.analysis.calibrating import write_calibration
+    from tauwatch.batch.calibration import write_calibration
 
     if out and not estimates:
         raise Failure(f"no fit is accepted, so {out} is not written; see the reasons, and add clear days")

@@ -25,8 +25,8 @@ def init(
     force: Annotated[bool, Option("--force", help="Replace the file if it exists.")] = False,
 ) -> None:
     """Write a commented config: for a ship, or with --site for land."""
-    from tauwatch.config.overrides import parse_site
-    from tauwatch.operator.template import starting_values, write_config
+    from tauwatch.batch.plan import parse_site
+    from tauwatch.config.template import starting_values, write_config
 
     write_config(path, starting_values(name, model, parse_site(site)), force=force)
     _show(f"Wrote {path}. Set its sources and calibration, then run:")
@@ -42,13 +42,14 @@ def check(
     """Try the config, every source and InfluxDB, and say what is wrong."""
     import sys
 
-    from tauwatch.operator import check, report
+    from tauwatch.publish import terminal
+    from tauwatch.service.check import station
 
     if sys.stderr.isatty():
         o.say(f"Listening for up to {seconds:g} s ...")
-    findings = check.check(config, seconds)
+    findings = station.check(config, seconds)
     wrong = sum(bool(finding.faults) for finding in findings)
-    _show(*report.lines(findings), "", f"{wrong} to put right: see ! above." if wrong else "All is well.")
+    _show(*terminal.lines(findings), "", f"{wrong} to put right: see ! above." if wrong else "All is well.")
     raise Exit(1 if wrong else 0)
 
 
@@ -57,13 +58,14 @@ def status(
 ) -> None:
     """Say whether the service runs, how it is doing, and the latest AOD."""
     from tauwatch.config.load import load_config
-    from tauwatch.operator import report, status
+    from tauwatch.publish import terminal
+    from tauwatch.service.commands import status
 
     standing = status.standing(load_config(config), config.absolute().parent)
     if json:
         print(standing.model_dump_json(indent=2))
     else:
-        _show(*report.lines(status.findings(standing)))
+        _show(*terminal.lines(status.findings(standing)))
     raise Exit(0 if standing.ok else 1)
 
 
@@ -82,19 +84,20 @@ def replay(
     import asyncio
 
     from ingest.sources.address import TcpAddress
-    from tauwatch.operator import replay, report, routes
+    from tauwatch.batch.replay import playback, routes
+    from tauwatch.publish import terminal
 
-    factor, planned = replay.parse_speed(speed), routes.plan(files, to, config, instrument)
+    factor, planned = playback.parse_speed(speed), routes.plan(files, to, config, instrument)
     width = max(len(str(route.recording.path)) for route in planned)
     for route in planned:
         how = " as NMEA" if route.recording.binary and not route.own_file else ""
         when = ", once a client connects" if isinstance(route.address, TcpAddress) else ""
         _show(f"{route.recording.path!s:{width}} -> {route.address}{how}{when}")
-    sent = asyncio.run(replay.replay(planned, factor))
+    sent = asyncio.run(playback.replay(planned, factor))
     for route in planned:
         for message in route.recording.problems.messages():
             o.warn(message)
-    _show(f"Sent {report.size(sent)}.")
+    _show(f"Sent {terminal.size(sent)}.")
 
 
 def simulate(
@@ -107,7 +110,7 @@ def simulate(
     ] = "guvis-3511",
 ) -> None:
     """Write a simulated station's files and a config, for trying the other commands."""
-    from tauwatch.operator.simulate import write_station
+    from tauwatch.batch.simulate import write_station
 
     write_station(out, hours, model)
     _show(
@@ -116,9 +119,9 @@ def simulate(
         "  tauwatch check --config station.toml",
         "  tauwatch process raw/* --config station.toml --out aod.csv",
         "or, each in a terminal of its own:",
-        "  tauwatch run --config replay.toml",
-        "  tauwatch replay raw/* --config replay.toml --speed 60",
-        "  tauwatch status --config replay.toml",
+        "  tauwatch run --config playback.toml",
+        "  tauwatch replay raw/* --config playback.toml --speed 60",
+        "  tauwatch status --config playback.toml",
     )
 
 

@@ -19,8 +19,8 @@ from ingest.problems import InputError
 
 if TYPE_CHECKING:
     from ingest.decoders.base import Options
-    from tauwatch.config.overrides import Overrides
-    from tauwatch.pipeline.timeline import Span
+    from processing.spans import Span
+    from tauwatch.batch.plan import Overrides
 
 Files = Annotated[
     list[Path],
@@ -73,7 +73,7 @@ def _overrides(
     date_order: DateOrder = None,
     unit: Units = None,
 ) -> "Overrides":
-    from tauwatch.config.overrides import Overrides, parse_site
+    from tauwatch.batch.plan import Overrides, parse_site
 
     return Overrides(
         config=config,
@@ -134,7 +134,7 @@ def option_time(text: str, name: str, options: "Options") -> int:
 def period(start: str | None, end: str | None, options: "Options") -> "Span":
     """What --from and --to mean, both included. A date as the end stands for its whole day."""
     from processing.arrays import DAY
-    from tauwatch.pipeline.timeline import EARLIEST, LATEST, Span
+    from processing.spans import EARLIEST, LATEST, Span
 
     first, last = EARLIEST if start is None else option_time(start, "--from", options), LATEST
     if end is not None:

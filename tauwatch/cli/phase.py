@@ -9,8 +9,8 @@ from typer import Argument, Option
 from tauwatch.cli.options import warn
 
 if TYPE_CHECKING:
-    from processing.phase_fit import PhaseTable
-    from processing.phase_function import Aerosol
+    from processing.aureole.phase_fit import PhaseTable
+    from processing.aureole.phase_function import Aerosol
 
     Fits = Sequence[tuple[PhaseTable, Aerosol]]
 
@@ -25,7 +25,7 @@ def fit_phase(
     """Fit the circumsolar correction's phase function to an AERONET file, and print it as config lines."""
     from ingest.phase_table import read_phase_tables
     from ingest.problems import InputError, Problems
-    from processing import phase_fit
+    from processing.aureole import phase_fit
     from tauwatch.results import check_output, replacing
 
     for path in filter(None, (out, plot)):
@@ -47,7 +47,7 @@ def fit_phase(
 
 
 def _config_lines(fits: "Fits") -> str:
-    from processing.phase_fit import aureole_misfit
+    from processing.aureole.phase_fit import aureole_misfit
 
     lines = [
         f"# The median of {len(fits[0][0].phase)} phase functions. Put these lines beside the instrument's "

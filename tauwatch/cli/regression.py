@@ -28,9 +28,9 @@ def fit_regression(
     from ingest.problems import InputError
     from ingest.series import read_aod_file
     from processing.arrays import MINUTE
-    from processing.broadband.conversion import REGRESSION_NM
-    from processing.comparison import aod_at, match, wavelengths_nm
-    from tauwatch.analysis.series import one_instrument
+    from processing.calibration.comparison import aod_at, match, wavelengths_nm
+    from processing.retrieval.broadband.conversion import REGRESSION_NM
+    from tauwatch.batch.series import one_instrument
 
     if np.isnan(window):
         raise InputError("--window is not a number; give minutes")
@@ -56,7 +56,7 @@ def _config_lines(time: "IntArray", baod: "FloatArray", aod: "FloatArray") -> st
 
     from ingest.problems import InputError
     from processing.arrays import DAY
-    from processing.broadband import conversion
+    from processing.retrieval.broadband import conversion
 
     if len(time) < LEAST_PAIRS:
         raise InputError(

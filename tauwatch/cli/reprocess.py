@@ -13,8 +13,8 @@ from ingest.problems import InputError
 from tauwatch.cli import options as o
 
 if TYPE_CHECKING:
-    from tauwatch.config.overrides import Overrides
-    from tauwatch.pipeline.timeline import Span
+    from processing.spans import Span
+    from tauwatch.batch.plan import Overrides
     from tauwatch.reprocess.workers import Progress
 
 _MOST_JOBS = 512
@@ -49,7 +49,7 @@ def reprocess(
     """Compute a period anew from the journal or an archive, on all cores."""
     from tauwatch.config.load import load_config
     from tauwatch.config.schema import Config
-    from tauwatch.live.retention import MEGABYTE
+    from tauwatch.config.station import resolved
     from tauwatch.reprocess import run, storing
     from tauwatch.reprocess.archive import WORK_SUFFIX, Archive
     from tauwatch.reprocess.journal import StationJournal
@@ -57,7 +57,7 @@ def reprocess(
     from tauwatch.reprocess.settings import station_settings
     from tauwatch.reprocess.workers import Workshop, executor, work_folder
     from tauwatch.results import check_output, write_csv
-    from tauwatch.station import resolved
+    from tauwatch.service.retention import MEGABYTE
 
     if jobs and scheduler:
         raise InputError("--jobs is for this computer and --scheduler for a cluster; give one of them")

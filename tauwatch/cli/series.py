@@ -40,11 +40,11 @@ def screen(
     encoding: Encoding = None,
 ) -> None:
     """Screen any series of AOD for cloud."""
-    from processing.aerosol_class import Thresholds
-    from tauwatch.analysis.series import LARGEST_NOISE, by_instrument, result_table, screen_series
+    from processing.retrieval.aerosol_class import Thresholds
+    from tauwatch.batch.series import LARGEST_NOISE, by_instrument, result_table, screen_series
     from tauwatch.config.load import load_config
+    from tauwatch.publish.summary import summary
     from tauwatch.results import check_output, write_csv
-    from tauwatch.summary import summary
 
     if noise is not None and not 0 <= noise <= LARGEST_NOISE:
         raise InputError(f"--noise is {noise:g}; give a standard deviation of AOD from 0 to {LARGEST_NOISE}")
@@ -80,31 +80,31 @@ def compare(
 ) -> None:
     """Match two series of AOD in time and wavelength, and say how well they agree."""
     from processing.arrays import MINUTE
-    from tauwatch.analysis import comparing
-    from tauwatch.analysis.series import one_instrument
+    from tauwatch.batch import comparison
+    from tauwatch.batch.series import one_instrument
     from tauwatch.results import check_output
 
-    if not 0 <= window <= comparing.LONGEST_WINDOW_MIN:
-        raise InputError(f"--window is {window:g}; give minutes from 0 to {comparing.LONGEST_WINDOW_MIN}")
+    if not 0 <= window <= comparison.LONGEST_WINDOW_MIN:
+        raise InputError(f"--window is {window:g}; give minutes from 0 to {comparison.LONGEST_WINDOW_MIN}")
     if plot:
         check_output(plot, [ours, *references])
     first, *rest = _read([ours, *references], date_order, timezone, encoding)
-    own = comparing.Side(*one_instrument([first], instrument, "--instrument"), first.daily)
-    other = comparing.Side(
-        *one_instrument(rest, reference_instrument, "--reference-instrument"), comparing.are_daily(rest)
+    own = comparison.Side(*one_instrument([first], instrument, "--instrument"), first.daily)
+    other = comparison.Side(
+        *one_instrument(rest, reference_instrument, "--reference-instrument"), comparison.are_daily(rest)
     )
-    matches = comparing.compared(own, other, round(window * MINUTE), solar_disc=solar_disc)
-    for warning in comparing.warnings(matches, daily=own.daily or other.daily, solar_disc=solar_disc):
+    matches = comparison.compared(own, other, round(window * MINUTE), solar_disc=solar_disc)
+    for warning in comparison.warnings(matches, daily=own.daily or other.daily, solar_disc=solar_disc):
         o.warn(warning)
     if plot:
-        from tauwatch.plots.comparison import plot_comparison
+        from tauwatch.publish.plots.comparison import plot_comparison
 
         plot_comparison(plot, matches, own.name, other.name + " (solar disc)" * solar_disc)
     if as_json:
-        print(json.dumps(comparing.as_json(matches), indent=2, allow_nan=False))
+        print(json.dumps(comparison.as_json(matches), indent=2, allow_nan=False))
     else:
         title = o.printable(f"{own.name} against {other.name}: {len(matches.ours)} pairs")
-        print(title, *comparing.as_table(matches), sep="\n")
+        print(title, *comparison.as_table(matches), sep="\n")
 
 
 def _read(

@@ -20,8 +20,8 @@ def run(config: o.StationConfig) -> None:
     for number in (signal.SIGINT, signal.SIGTERM):  # the imports take a while, and nothing is open yet
         signal.signal(number, lambda *_: os._exit(0))
 
-    from tauwatch.live.service import run_service
-    from tauwatch.live.settings import load_settings
+    from tauwatch.service.run import run_service
+    from tauwatch.service.settings import load_settings
 
     settings = load_settings(config)
     start_logging("INFO")
@@ -47,7 +47,7 @@ def demo(
     from pathlib import Path
     from tempfile import TemporaryDirectory
 
-    from tauwatch.demo import run_demo
+    from tauwatch.service.demo import run_demo
 
     start_logging("WARNING")
     with TemporaryDirectory(prefix="tauwatch-demo-") as folder:

@@ -11,7 +11,7 @@ from tauwatch.cli import options as o
 from tauwatch.cli.files import progress_bar
 
 if TYPE_CHECKING:
-    from tauwatch.config.overrides import Overrides
+    from tauwatch.batch.plan import Overrides
 
 
 @o.with_common_options
@@ -23,8 +23,8 @@ def align(
     overrides: "Overrides",
 ) -> None:
     """Find a shadowband radiometer's mounting angles and clock lag, and print them as config lines."""
-    from tauwatch.analysis.aligning import align_files
-    from tauwatch.config.overrides import plan
+    from tauwatch.batch.alignment import align_files
+    from tauwatch.batch.plan import plan
 
     _check_plot(plot, [*files, *overrides.files()])
     station, inputs = plan(files, overrides)
@@ -34,7 +34,7 @@ def align(
         o.warn(o.with_flags(problem))
     print(json.dumps(found.as_json(), indent=2) if as_json else "\n".join(found.config_lines()))
     if plot is not None:
-        from tauwatch.plots.mounting import draw_alignment
+        from tauwatch.publish.plots.mounting import draw_alignment
 
         draw_alignment(plot, found.setup.name, found.alignment)
 
@@ -50,8 +50,8 @@ def sectors(
     plot: Annotated[Path | None, Option(metavar="PNG", help="Draw the sky around each instrument.")] = None,
 ) -> None:
     """Propose the sectors in which the ship shades an instrument, and print them as config lines."""
-    from processing.sectors import survey
-    from tauwatch.analysis import surveying
+    from processing.shadowband.sectors import survey
+    from tauwatch.batch import sectors as surveying
 
     if bool(results) == (config is not None):
         raise InputError("give either result files or --config with the station's config")
@@ -66,14 +66,14 @@ def sectors(
     for name, found in surveys.items():
         print(o.printable("\n".join(surveying.config_lines(name, found))))
     if plot is not None:
-        from tauwatch.plots.mounting import draw_sectors
+        from tauwatch.publish.plots.mounting import draw_sectors
 
         draw_sectors(plot, surveys)
 
 
 def _check_plot(plot: Path | None, inputs: list[Path]) -> None:
     if plot is not None:
-        from tauwatch.plots.style import plot_kind
+        from tauwatch.publish.plots.style import plot_kind
         from tauwatch.results import check_output
 
         check_output(plot, inputs)

@@ -13,8 +13,8 @@ from pydantic_core import ErrorDetails
 from ingest.problems import InputError
 from ingest.text.encoding import marked_encoding
 from ingest.text.lines import text_head
+from tauwatch.config.plugins import load_file
 from tauwatch.config.schema import Config, Section
-from tauwatch.plugins import load_file
 
 log = logging.getLogger(__name__)
 

@@ -5,17 +5,17 @@ from fnmatch import fnmatch
 from pathlib import Path
 
 from ingest.decoders.base import Format, Options
-from ingest.decoders.led_log import LED_LOG, same_serial, serial_of
+from ingest.decoders.led.multichannel import LED_LOG, same_serial, serial_of
 from ingest.decoders.nmea import NMEA
-from ingest.decoders.table import by_position
-from ingest.decoders.table_formats import TABLE_MODEL, Content, content
+from ingest.decoders.table.decoder import by_position
+from ingest.decoders.table.formats import TABLE_MODEL, Content, content
 from ingest.files import InputFile, read_head
 from ingest.formats import HEAD_BYTES, PLAIN, PLUGINS, formats_of, recognise, unknown_format
 from ingest.problems import InputError
 from processing.models import MODELS
+from tauwatch.config.plugins import installed_models, load_installed
 from tauwatch.config.schema import Config, InstrumentSection
-from tauwatch.plugins import installed_models, load_installed
-from tauwatch.station import reading_options, resolved
+from tauwatch.config.station import reading_options, resolved
 
 _BEAMS = ("spectral", "broadband")
 _PYRHELIOMETER = "pyrheliometer"

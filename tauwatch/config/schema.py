@@ -8,12 +8,12 @@ from urllib.parse import urlsplit
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, model_validator
 
 from ingest.decoders.base import Source
-from ingest.decoders.table_config import checked_columns, checked_units
+from ingest.decoders.table.config import checked_columns, checked_units
 from ingest.text.times import time_zone
-from processing.aerosol_class import Thresholds
 from processing.instrument import AirmassFormula, Pyrheliometer, RayleighFormula
 from processing.models import MODELS
-from tauwatch.plugins import installed_models, load_installed
+from processing.retrieval.aerosol_class import Thresholds
+from tauwatch.config.plugins import installed_models, load_installed
 
 
 def _name(text: str) -> str:

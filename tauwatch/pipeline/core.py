@@ -6,19 +6,19 @@ from dataclasses import replace
 
 import numpy as np
 
-from processing.aerosol_class import classify
-from processing.ancillary import SISTER_HOLDS_NS
-from processing.calibration import VERSION_COLUMN
+from processing.atmosphere.ancillary import SISTER_HOLDS_NS
 from processing.flags import REJECTED, Flag
-from processing.optical_depth import retrieve
 from processing.records import Observations, Quantity, Readings, Series
-from processing.screen import LOOK_AHEAD_NS, LOOK_BACK_NS, screen
-from tauwatch.pipeline.direct import DirectMeasurer
-from tauwatch.pipeline.measurer import Measurer
+from processing.retrieval.aerosol_class import classify
+from processing.retrieval.optical_depth import retrieve
+from processing.screening.screen import LOOK_AHEAD_NS, LOOK_BACK_NS, screen
+from processing.spans import Span, merged
+from processing.v0 import VERSION_COLUMN
+from tauwatch.config.station import Setup, Station
+from tauwatch.pipeline.beam_builder import BeamBuilder
+from tauwatch.pipeline.direct_beams import DirectBeamBuilder
 from tauwatch.pipeline.platform import WEATHER, Platform
-from tauwatch.pipeline.sweeping import SweepMeasurer
-from tauwatch.pipeline.timeline import Span, merged
-from tauwatch.station import Setup, Station
+from tauwatch.pipeline.sweep_beams import SweepBeamBuilder
 
 
 class Pipeline:
@@ -27,35 +27,35 @@ class Pipeline:
     def __init__(self, connection: sqlite3.Connection, station: Station) -> None:
         self._connection, self._station = connection, station
         self.platform = Platform(connection, station)
-        self.measurers: dict[str, Measurer] = {}
+        self.builders: dict[str, BeamBuilder] = {}
 
-    def measurer(self, setup: Setup) -> Measurer:
+    def builder(self, setup: Setup) -> BeamBuilder:
         """The place to add an instrument's samples."""
-        if setup.name not in self.measurers:
+        if setup.name not in self.builders:
             moving = self._station.site is None
-            kind = SweepMeasurer if setup.instrument.band else DirectMeasurer
-            self.measurers[setup.name] = kind(self._connection, setup, self.platform, moving)
-        return self.measurers[setup.name]
+            kind = SweepBeamBuilder if setup.instrument.band else DirectBeamBuilder
+            self.builders[setup.name] = kind(self._connection, setup, self.platform, moving)
+        return self.builders[setup.name]
 
     def add_readings(self, readings: Readings, now_ns: int) -> list[Span]:
         """Take navigation and weather. Returns the periods whose optical depths the weather may change."""
         weather = []
         for quantity, spans in self.platform.add(readings).items():
-            for span in spans if self.measurers else ():
+            for span in spans if self.builders else ():
                 influence = self.platform.influence(quantity, span)
                 if quantity in WEATHER:
                     weather.append(influence)
                 else:
-                    for measurer in self.measurers.values():
-                        measurer.reconsider(influence, now_ns)
+                    for builder in self.builders.values():
+                        builder.reconsider(influence, now_ns)
         return weather
 
-    def observe(self, measurer: Measurer, span: Span) -> Observations | None:
+    def observe(self, builder: BeamBuilder, span: Span) -> Observations | None:
         """A period's observations, screened against all that is known of the time around them."""
-        beams = measurer.beams.read(span.start - LOOK_BACK_NS, span.end + LOOK_AHEAD_NS)
+        beams = builder.beams.read(span.start - LOOK_BACK_NS, span.end + LOOK_AHEAD_NS)
         if beams is None:
             return None
-        setup, covered = measurer.setup, Span(int(beams.time[0]), int(beams.time[-1]))
+        setup, covered = builder.setup, Span(int(beams.time[0]), int(beams.time[-1]))
         weather, water = self.platform.navigation(WEATHER, covered), self._sister_water(setup, covered)
         retrieved = retrieve(
             beams, setup.instrument, setup.calibration, self._station.atmosphere, weather, water
@@ -78,7 +78,7 @@ class Pipeline:
 
     def _sister_water(self, setup: Setup, span: Span) -> Series | None:
         """What the sister measured under a clear sky, as far as it bears on a period."""
-        sister = self.measurers.get(setup.water_from or "")
+        sister = self.builders.get(setup.water_from or "")
         seen = None if sister is None else self.observe(sister, Span(span.start - SISTER_HOLDS_NS, span.end))
         if seen is None:
             return None

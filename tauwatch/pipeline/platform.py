@@ -9,8 +9,9 @@ import numpy as np
 from processing.arrays import DAY, MINUTE, SECOND
 from processing.navigation import HOLDS_FOR, LONGEST_GAP, Navigation
 from processing.records import POSITION, Quantity, Readings, Series
-from tauwatch.pipeline.timeline import Span, Track
-from tauwatch.station import Station
+from processing.spans import Span
+from tauwatch.config.station import Station
+from tauwatch.store.tracks import Track
 
 # What optical depth needs. It is kept as long as the results, which can then be computed anew.
 WEATHER = (

@@ -9,18 +9,17 @@ from ingest.decoders.base import Options
 from ingest.files import InputFile, read_head
 from ingest.formats import formats_of
 from ingest.problems import InputError
-from tauwatch.batch import in_time_order
-from tauwatch.config.overrides import Overrides, plan
+from processing.spans import Span
+from tauwatch.batch.plan import Overrides, plan
+from tauwatch.batch.process import in_time_order
 from tauwatch.config.routing import owner_of
 from tauwatch.config.schema import Config
-from tauwatch.live.settings import data_folder
-from tauwatch.pipeline.timeline import Span
+from tauwatch.config.station import data_folder, resolved
 from tauwatch.reprocess.days import keep
 from tauwatch.reprocess.keys import stamp
 from tauwatch.reprocess.pieces import Piece, Writer
 from tauwatch.reprocess.workers import Workshop
 from tauwatch.results import PLACE_COLUMNS
-from tauwatch.station import resolved
 
 WORK_SUFFIX = ".pieces"
 _RESULT_HEADER = ",".join(["time", "instrument", *PLACE_COLUMNS]).encode()

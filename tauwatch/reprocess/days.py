@@ -6,19 +6,19 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from ingest.decoders.base import Batch
-from processing.ancillary import SISTER_HOLDS_NS
 from processing.arrays import DAY, HOUR, iso_date
+from processing.atmosphere.ancillary import SISTER_HOLDS_NS
 from processing.navigation import HOLDS_FOR, LONGEST_GAP
 from processing.records import Beams, Quantity, Readings, Samples, Series
-from processing.screen import LOOK_AHEAD_NS, LOOK_BACK_NS
-from processing.sweep.find import LONGEST_SWEEP_NS
-from tauwatch import batch
+from processing.screening.screen import LOOK_AHEAD_NS, LOOK_BACK_NS
+from processing.shadowband.find import LONGEST_SWEEP_NS
+from processing.spans import LATEST, Span
+from tauwatch.batch import process as batch
+from tauwatch.config.station import Setup, Station
+from tauwatch.pipeline.beam_builder import Task
 from tauwatch.pipeline.core import Pipeline
-from tauwatch.pipeline.measurer import Task
 from tauwatch.pipeline.platform import WEATHER
-from tauwatch.pipeline.timeline import LATEST, Span
 from tauwatch.reprocess.pieces import Catalogue, Writer, blocks
-from tauwatch.station import Setup, Station
 
 _MOTION = tuple(quantity for quantity in LONGEST_GAP | HOLDS_FOR if quantity not in WEATHER)
 _SAMPLES_REACH_NS = 2 * LONGEST_SWEEP_NS
@@ -81,16 +81,16 @@ class Measure:
         """Measure period by period, with only that period's samples in memory."""
         name = self.setup.name
         with _pipeline(self.station, self.motion, _MOTION, self.span.widened(_MOTION_REACH_NS)) as pipeline:
-            measurer = pipeline.measurer(self.setup)
-            for start in range(self.span.start, self.span.end + 1, measurer.longest_task_ns):
-                span = Span(start, min(start + measurer.longest_task_ns - 1, self.span.end))
+            builder = pipeline.builder(self.setup)
+            for start in range(self.span.start, self.span.end + 1, builder.longest_task_ns):
+                span = Span(start, min(start + builder.longest_task_ns - 1, self.span.end))
                 for block in blocks(self.samples, samples_of(name), Samples, span.widened(_SAMPLES_REACH_NS)):
-                    measurer.samples.add(block)
-                measurer.tasks.append(task := Task(*span, 0))
-                measurer.measure(task, ended=True)
-                measurer.samples.forget_unsaved(LATEST)
-            out.add(name, measurer.beams.read(*self.span), self.span)
-            out.problems += measurer.problems.messages()
+                    builder.samples.add(block)
+                builder.tasks.append(task := Task(*span, 0))
+                builder.measure(task, ended=True)
+                builder.samples.forget_unsaved(LATEST)
+            out.add(name, builder.beams.read(*self.span), self.span)
+            out.problems += builder.problems.messages()
 
 
 def measure_jobs(station: Station, setups: Iterable[Setup], decoded: Catalogue, beams: Span) -> list[Measure]:
@@ -126,10 +126,10 @@ class Observe:
         needed = beams_needed(self.span)
         with _pipeline(self.station, self.weather, WEATHER, _weather(needed)) as pipeline:
             for setup in setups:
-                track = pipeline.measurer(setup).beams
+                track = pipeline.builder(setup).beams
                 for block in blocks(self.beams, setup.name, Beams, needed):
                     track.add(block)
-            out.add(setups[0].name, pipeline.observe(pipeline.measurer(setups[0]), self.span), self.span)
+            out.add(setups[0].name, pipeline.observe(pipeline.builder(setups[0]), self.span), self.span)
 
 
 def observe_jobs(

@@ -19,19 +19,19 @@ from ingest.problems import InputError, Problems
 from ingest.sources.base import Chunk
 from ingest.sources.url import parse_source
 from processing.arrays import iso_time
-from tauwatch.calibration.store import CalibrationStore
-from tauwatch.config.overrides import Overrides
+from processing.spans import EARLIEST, Span
+from tauwatch.batch.plan import Overrides
 from tauwatch.config.schema import Config
-from tauwatch.live.service import JOURNAL
-from tauwatch.live.settings import Feed
-from tauwatch.live.store import load_state, save_state
-from tauwatch.live.streams import Streams
-from tauwatch.pipeline.timeline import EARLIEST, Span
 from tauwatch.reprocess.days import keep
 from tauwatch.reprocess.keys import stamp
 from tauwatch.reprocess.pieces import Piece, Writer, opened
 from tauwatch.reprocess.settings import station_settings
 from tauwatch.reprocess.workers import Workshop
+from tauwatch.service.run import JOURNAL
+from tauwatch.service.settings import Feed
+from tauwatch.service.streams import Streams
+from tauwatch.store.database import load_state, save_state
+from tauwatch.store.ledger_file import LedgerFile
 
 SEGMENTS_AT_ONCE = 8  # of one stream: an interruption loses no more than their decoding
 _NAVIGATION = "navigation "
@@ -125,7 +125,7 @@ class StationJournal:
         self._folder = settings.folder / JOURNAL
         self._segments = existing_segments(self._folder)
         self._feeds = {feed.name: feed for feed in settings.feeds}
-        setups = tuple(map(CalibrationStore(settings.folder).in_force, settings.station.setups))
+        setups = tuple(map(LedgerFile(settings.folder).in_force, settings.station.setups))
         self.station = replace(settings.station, setups=setups)
         self.wanted = tuple(setup for setup in setups if overrides.instrument in (None, setup.name))
         if not self.wanted:

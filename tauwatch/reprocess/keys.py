@@ -11,12 +11,12 @@ from pathlib import Path
 import numpy as np
 
 from ingest.formats import PLUGINS
+from tauwatch.config.plugins import load_file, load_installed
 from tauwatch.errors import Failure
-from tauwatch.plugins import load_file, load_installed
 
 _LIBRARIES = ("tauwatch", "netCDF4", "numpy", "pandas", "pvlib", "pyarrow", "scipy")
-_OWN = ("ingest", "processing", "tauwatch/pipeline", "tauwatch/reprocess")
-_OWN_FILES = ("tauwatch/batch.py", "tauwatch/live/streams.py")
+_OWN = ("ingest", "processing", "tauwatch/pipeline", "tauwatch/reprocess", "tauwatch/store")
+_OWN_FILES = ("tauwatch/batch/process.py", "tauwatch/service/streams.py")
 
 
 def digest(value: object) -> str:

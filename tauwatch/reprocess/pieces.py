@@ -13,10 +13,11 @@ from typing import Any
 
 from processing.arrays import DAY
 from processing.records import Rows
+from processing.spans import Span
 from tauwatch.errors import Failure
-from tauwatch.live.store import STATE_SCHEMA, load_state, save_state
-from tauwatch.pipeline.packing import R, pack, unpack
-from tauwatch.pipeline.timeline import Span, in_order, pieces
+from tauwatch.store.database import STATE_SCHEMA, load_state, save_state
+from tauwatch.store.packing import R, pack, unpack
+from tauwatch.store.tracks import in_order, pieces
 
 _SCHEMA = f"""
 PRAGMA page_size = 65536; PRAGMA journal_mode = OFF; PRAGMA synchronous = OFF;

@@ -10,16 +10,16 @@ from ingest.problems import InputError
 from processing.arrays import DAY, date_and_minute, iso_time
 from processing.flags import flag_names, quality
 from processing.records import Observations, Quantity
-from tauwatch.batch import Outcome
-from tauwatch.pipeline.timeline import Span
+from processing.spans import Span
+from tauwatch.batch.process import Outcome
+from tauwatch.config.station import Setup
+from tauwatch.publish.summary import REMEDIES
 from tauwatch.reprocess.archive import Archive
 from tauwatch.reprocess.days import beams_needed, measure_jobs, observe_jobs, samples_of, with_sister
 from tauwatch.reprocess.journal import StationJournal
 from tauwatch.reprocess.pieces import Catalogue, Piece, blocks
 from tauwatch.reprocess.workers import Workshop
 from tauwatch.results import Result
-from tauwatch.station import Setup
-from tauwatch.summary import REMEDIES
 
 Origin = Archive | StationJournal
 

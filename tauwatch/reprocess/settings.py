@@ -3,10 +3,10 @@
 from dataclasses import replace
 
 from ingest.problems import InputError
-from tauwatch.config.overrides import Overrides
+from tauwatch.batch.plan import Overrides
 from tauwatch.config.schema import AlertsSection, Config
-from tauwatch.live.settings import Settings, build_settings
-from tauwatch.station import naming
+from tauwatch.config.station import naming
+from tauwatch.service.settings import Settings, build_settings
 
 
 def station_settings(overrides: Overrides, config: Config, purpose: str) -> Settings:

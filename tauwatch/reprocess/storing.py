@@ -19,25 +19,25 @@ from ingest.problems import InputError
 from processing.arrays import DAY, SECOND, BoolArray, IntArray
 from processing.flags import Flag
 from processing.records import Beams
-from processing.sweep.find import LONGEST_SWEEP_NS
-from tauwatch.calibration.history import ROWS_AT_ONCE
-from tauwatch.calibration.store import CalibrationStore
-from tauwatch.influx.outbox import Outbox
-from tauwatch.live import observations
-from tauwatch.live.alerting import Alerting
-from tauwatch.live.publisher import Publisher
-from tauwatch.live.retention import MEGABYTE
-from tauwatch.live.review import Review
-from tauwatch.live.settings import Settings
-from tauwatch.live.store import in_use, open_store, read_store, transaction
+from processing.shadowband.find import LONGEST_SWEEP_NS
+from processing.spans import Span, merged
+from tauwatch.pipeline.beam_builder import BeamBuilder
 from tauwatch.pipeline.core import Pipeline, screened_with
-from tauwatch.pipeline.measurer import Measurer
-from tauwatch.pipeline.timeline import Span, merged
+from tauwatch.publish.influx.publisher import Publisher
 from tauwatch.reprocess.days import cut
 from tauwatch.reprocess.pieces import blocks
 from tauwatch.reprocess.run import Origin, Reprocessed
 from tauwatch.reprocess.workers import Progress
 from tauwatch.results import result_columns, results
+from tauwatch.service.alerting import Alerting
+from tauwatch.service.calibration.monitor import CalibrationMonitor
+from tauwatch.service.calibration.recomputation import ROWS_AT_ONCE
+from tauwatch.service.retention import MEGABYTE
+from tauwatch.service.settings import Settings
+from tauwatch.store import observations
+from tauwatch.store.database import in_use, open_store, read_store, transaction
+from tauwatch.store.ledger_file import LedgerFile
+from tauwatch.store.outbox import Outbox
 
 _SAME_SWEEP_NS = 10 * SECOND  # a sweep's time moves a little with its samples and with the method
 _PAUSE_S = 0.12  # SQLite lets a waiting writer try again every 0.1 s at most
@@ -80,46 +80,46 @@ class _Station:
     """The station's database, through a pipeline of its own."""
 
     def __init__(self, db: sqlite3.Connection, settings: Settings) -> None:
-        self._db, self._calibrations = db, CalibrationStore(settings.folder)
+        self._db, self._calibrations = db, LedgerFile(settings.folder)
         outbox = Outbox(db, round(settings.storage.outbox_mb * MEGABYTE))
         self.publisher = Publisher(outbox, settings.station.name, settings.final_only)
         self.pipeline = Pipeline(db, settings.station)
         self._counts = Counter[tuple[str, str]]()
         for setup in settings.station.setups:
-            self.pipeline.measurer(setup)
+            self.pipeline.builder(setup)
 
     def take_beams(self, name: str, outcome: Reprocessed, period: Span) -> list[Span]:
         """Store an instrument's beams a day at a time, and say which periods they cover."""
-        measurer, spans = self.pipeline.measurers[name], []
+        builder, spans = self.pipeline.builders[name], []
         for span in filter(None, (cut(day, period) for day in sorted(outcome.measured.days(name)))):
             if not (parts := list(blocks(outcome.measured.holding([name], span), name, Beams, span))):
                 continue
             new = Beams.join(parts)
             spans.append(Span(int(new.time[0]) - _SAME_SWEEP_NS, int(new.time[-1]) + _SAME_SWEEP_NS))
             with _briefly(self._db):
-                if _is_cut_short(measurer, int(new.time[-1]), outcome.extents[name].end):
+                if _is_cut_short(builder, int(new.time[-1]), outcome.extents[name].end):
                     new = new.take(slice(-1))
-                self._replace(measurer, new, span)
+                self._replace(builder, new, span)
         return spans
 
-    def _replace(self, measurer: Measurer, new: Beams, span: Span) -> None:
+    def _replace(self, builder: BeamBuilder, new: Beams, span: Span) -> None:
         """An archive may lack files. So a stored beam only gives way to its own, and not to a poorer one."""
-        name, within_ns = measurer.setup.name, _SAME_SWEEP_NS if measurer.setup.instrument.band else 0
+        name, within_ns = builder.setup.name, _SAME_SWEEP_NS if builder.setup.instrument.band else 0
         around = Span(span.start - within_ns, span.end + within_ns)
-        if (old := measurer.beams.read(*around)) is not None:
+        if (old := builder.beams.read(*around)) is not None:
             poorer = ~_navigated(new) & _near(new.time, old.time[_navigated(old)], within_ns)
             new = new.take(~poorer)
             old = old.take(~_near(old.time, new.time, within_ns))
             self._counts[name, "kept"] += len(old.between(*span))
-            measurer.beams.remove(*around)
-            measurer.beams.add(old)
-        measurer.beams.add(new)
-        measurer.beams.save(time.time_ns())
+            builder.beams.remove(*around)
+            builder.beams.add(old)
+        builder.beams.add(new)
+        builder.beams.save(time.time_ns())
         self._counts[name, "beams"] += len(new)
 
     def steps(self, name: str, changed: list[Span]) -> Iterator[Span]:
         """The periods whose results may change, cut so that each is quickly done."""
-        beams = self.pipeline.measurers[name].beams
+        beams = self.pipeline.builders[name].beams
         for whole in merged(map(screened_with, changed)):
             for span in filter(
                 None, (cut(d, whole) for d in range(whole.start // DAY, whole.end // DAY + 1))
@@ -131,14 +131,14 @@ class _Station:
 
     def revise(self, name: str, span: Span) -> None:
         """Compute a period's results from the stored beams, and queue those that differ."""
-        measurer = self.pipeline.measurers[name]
+        builder = self.pipeline.builders[name]
         if not self._counts[name, "steps"]:  # tables and libraries load now, and not while the service waits
-            self.pipeline.observe(measurer, span)
+            self.pipeline.observe(builder, span)
         with _briefly(self._db):
             self._follow_calibrations()
-            observed, rows = self.pipeline.observe(measurer, span), []
+            observed, rows = self.pipeline.observe(builder, span), []
             if observed is not None:
-                columns = result_columns(observed, horizontal=measurer.setup.instrument.band is not None)
+                columns = result_columns(observed, horizontal=builder.setup.instrument.band is not None)
                 rows = list(results(name, observed, columns))
             revisions = observations.revise(self._db, name, span, rows, time.time_ns())
             self.publisher.revisions(revisions)
@@ -154,12 +154,12 @@ class _Station:
 
     def _follow_calibrations(self) -> None:
         """Inside the transaction, so that no old V0 can overwrite what the service made of a new one."""
-        for name, measurer in self.pipeline.measurers.items():
+        for name, builder in self.pipeline.builders.items():
             if (ledger := self._calibrations.ledger(name)).entries:
-                measurer.setup = replace(measurer.setup, calibration=ledger.calibration)
+                builder.setup = replace(builder.setup, calibration=ledger.calibration)
 
 
-class _HalfDays(Review):
+class _HalfDays(CalibrationMonitor):
     """The review's Langley fits and drift evidence. Alerts and proposals remain the service's."""
 
     def __init__(self, db: sqlite3.Connection, settings: Settings, publisher: Publisher) -> None:
@@ -169,10 +169,10 @@ class _HalfDays(Review):
         """Sum up again the half days that touch these periods."""
         self._note(name, spans, 0)
         while news := self._news.get(name):
-            self._review(self._pipeline.measurers[name], news, time.time_ns())
+            self._review(self._pipeline.builders[name], news, time.time_ns())
             time.sleep(_PAUSE_S)
 
-    def _judge(self, measurer: Measurer, now_ns: int) -> None:
+    def _judge(self, builder: BeamBuilder, now_ns: int) -> None:
         pass
 
 
@@ -184,10 +184,10 @@ def _briefly(db: sqlite3.Connection) -> Iterator[None]:
     time.sleep(_PAUSE_S)
 
 
-def _is_cut_short(measurer: Measurer, beam_ns: int, last_sample_ns: int) -> bool:
+def _is_cut_short(builder: BeamBuilder, beam_ns: int, last_sample_ns: int) -> bool:
     """Whether the station may have more of a sweep than was read."""
-    recent = measurer.setup.instrument.band is not None and last_sample_ns - beam_ns < LONGEST_SWEEP_NS // 2
-    return recent and measurer.samples.holds(last_sample_ns + 1, last_sample_ns + LONGEST_SWEEP_NS)
+    recent = builder.setup.instrument.band is not None and last_sample_ns - beam_ns < LONGEST_SWEEP_NS // 2
+    return recent and builder.samples.holds(last_sample_ns + 1, last_sample_ns + LONGEST_SWEEP_NS)
 
 
 def _navigated(beams: Beams) -> BoolArray:

@@ -5,7 +5,7 @@ import pytest
 
 from alerts.drift.monitor import channel_drift, find_drift
 from processing.arrays import DAY
-from processing.calibration import Calibration
+from processing.v0 import Calibration
 from tests.support.drift import findings, quiet, stepped
 from validation.drift import CHANNELS, cruise
 

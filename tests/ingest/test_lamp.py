@@ -3,11 +3,11 @@ import json
 import numpy as np
 import pytest
 
+from ingest.instrument_tables import read_calibration
 from ingest.lamp import is_lamp_file, lamp_calibration, read_lamps
 from ingest.problems import InputError
-from ingest.tables import read_calibration
+from processing.atmosphere.spectra import passband
 from processing.models import GUVIS_3511
-from processing.spectra import passband
 
 SOLAR = 100 * passband(GUVIS_3511.channel(510)).solar
 LAMPS = {

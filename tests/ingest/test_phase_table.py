@@ -3,8 +3,8 @@ import pytest
 
 from ingest.phase_table import read_phase_tables
 from ingest.problems import InputError, Problems
-from processing.phase_fit import aureole_misfit, fit_phase
-from processing.phase_function import Aerosol
+from processing.aureole.phase_fit import aureole_misfit, fit_phase
+from processing.aureole.phase_function import Aerosol
 
 ANGLES = np.array([0, 1.71, 3.93, *np.linspace(6.16, 180, 78)])[::-1].round(2)
 TRUE = Aerosol(0.35, 0.95, 0.5, 0.95)

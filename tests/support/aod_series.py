@@ -6,7 +6,7 @@ import pandas as pd
 from processing.arrays import MINUTE
 from processing.flags import CLOUD, INVALID, Flag
 from processing.records import Observations
-from processing.screen import screen
+from processing.screening.screen import screen
 from validation.screening import CHANNELS, spectrum, wander
 
 

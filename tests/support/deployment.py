@@ -9,7 +9,7 @@ import yaml
 from tests.support.needs import ROOT, program
 
 FILES = ("Makefile", "docker-compose.yml", ".gitignore")
-FOLDERS = ("deploy", "tauwatch/grafana/dashboards")
+FOLDERS = ("deploy", "tauwatch/publish/grafana/dashboards")
 TOOLS = ("cat", "chmod", "dirname", "find", "grep", "mkdir", "od", "sed", "sh", "sort", "tail", "tr")
 STAND_IN = """\
 #!/bin/sh

@@ -6,11 +6,11 @@ from contextlib import ExitStack
 from ingest.problems import Problems
 from ingest.sources.base import Chunk
 from processing.arrays import SECOND
-from tauwatch.influx.outbox import Outbox
-from tauwatch.live.engine import Engine
-from tauwatch.live.publisher import Publisher
-from tauwatch.live.settings import load_settings
-from tauwatch.live.store import open_store
+from tauwatch.publish.influx.publisher import Publisher
+from tauwatch.service.engine import Engine
+from tauwatch.service.settings import load_settings
+from tauwatch.store.database import open_store
+from tauwatch.store.outbox import Outbox
 from tests.support.station import stored_results
 
 NAVIGATION = object()

@@ -9,13 +9,14 @@ from functools import cache
 import pytest
 
 from processing.arrays import DAY, HOUR, MINUTE
-from tauwatch.calibration.store import CalibrationStore
-from tauwatch.live import half_days, observations, service
-from tauwatch.live.settings import load_settings
-from tauwatch.live.store import DATABASE, load_state
+from tauwatch.service import run as service
+from tauwatch.service.settings import load_settings
 from tauwatch.simulator import DirectSun, GainChange, Photometer, Scenario, Simulation, writers
 from tauwatch.simulator.scenario import BROKEN, POLLUTION, THIN, Ship, Sky
 from tauwatch.simulator.truth import calibration_csv
+from tauwatch.store import half_days, observations
+from tauwatch.store.database import DATABASE, load_state
+from tauwatch.store.ledger_file import LedgerFile
 from tests.support.station import write_config
 from tests.support.waiting import eventually
 
@@ -61,7 +62,7 @@ class Fleet:
         return self._read(SHIP, lambda db: half_days.newest(db, SUN, 100))
 
     def entries(self):
-        return CalibrationStore(self.folders[SHIP] / "state").ledger(SUN).entries
+        return LedgerFile(self.folders[SHIP] / "state").ledger(SUN).entries
 
     def drifts(self):
         return self._read(SHIP, lambda db: load_state(db, f"drift/{SUN}"))

@@ -6,7 +6,7 @@ from collections import defaultdict
 from dataclasses import dataclass
 
 from processing.arrays import SECOND
-from tauwatch.grafana import DASHBOARDS
+from tauwatch.publish.grafana import DASHBOARDS
 from tests.support.needs import ROOT
 
 PROVISIONING = ROOT / "deploy" / "grafana" / "provisioning"

@@ -3,7 +3,7 @@
 import numpy as np
 
 from processing.arrays import HOUR
-from processing.langley.record import Langley
+from processing.calibration.langley.record import Langley
 
 START_NS = int(np.datetime64("2018-05-01T07:00", "ns").astype(int))
 

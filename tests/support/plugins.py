@@ -8,7 +8,7 @@ import numpy as np
 
 from ingest.formats import PLUGINS
 from processing.models import MODELS
-from tauwatch import plugins
+from tauwatch.config import plugins
 from tauwatch.simulator import DirectSun, Photometer, Scenario, Sky
 from tauwatch.simulator.units import HOUR
 from tests.support.needs import ROOT

@@ -7,8 +7,8 @@ from processing.instrument import Site
 from processing.models import GUVIS_3511
 from processing.navigation import Navigation
 from processing.records import Quantity, Samples
-from processing.sweep.find import find_sweeps
-from processing.sweep.separate import separate_sweeps
+from processing.shadowband.find import find_sweeps
+from processing.shadowband.separate import separate_sweeps
 from validation.sea_states import EQUINOX_NOON_NS
 
 RATE_HZ = 15

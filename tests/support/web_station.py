@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from urllib.parse import urlencode
 
-from tauwatch.operator.simulate import instrument_keys
+from tauwatch.batch.simulate import instrument_keys
 from tauwatch.simulator import LOGGERS, MARINE, DirectSun, Scenario, Simulation, Sky
 from tauwatch.simulator.units import DAY, HOUR, MINUTE, SECOND
 from tests.support.station import Service, write_config

@@ -1,0 +1,1 @@
+"""netCDF files, and the navigation and weather in them."""

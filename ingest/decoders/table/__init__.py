@@ -1,0 +1,1 @@
+"""Plain tables and JSON messages, which belong to no one instrument."""

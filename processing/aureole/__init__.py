@@ -1,0 +1,1 @@
+"""The scattered light around the sun that a band hides, or a collimator lets in."""

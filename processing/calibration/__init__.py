@@ -1,0 +1,1 @@
+"""V0 from Langley fits, or by transfer from a reference."""

@@ -1,0 +1,1 @@
+"""What the data say against the instrument, its clock and its feeds."""

@@ -1,0 +1,1 @@
+"""Tells a change of the instrument from a change of the sky."""

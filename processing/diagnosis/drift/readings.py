@@ -1,0 +1,175 @@
+"""Evidence as readings of each channel's ln responsivity, which is 0 where the calibration is right.
+
+Each kind of reading comes with the covariance that the sky and the instrument's noise give it.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from processing.arrays import FloatArray, IntArray
+from processing.diagnosis.drift import sky
+from processing.diagnosis.drift.evidence import BLOCK_NS, Evidence
+from processing.robust import median
+
+# Standard deviations, of ln signal unless they are shares.
+LANGLEY_SD = 0.03  # at 500 nm, from aerosol that changes during the fit
+LANGLEY_SD_PER_AOD = 0.3  # the same in thick haze
+LANGLEY_GREY_SD = 0.025  # in all channels alike
+LANGLEY_LASTING = 0.25  # the share of these that is too slow to average out
+DAILY_CYCLE_PER_AOD = 0.35  # haze that peaks at noon lowers every V0, and no mean removes that
+OWN_SD = 0.003  # of one channel alone: temperature, cosine response
+ROUGHNESS = 0.015  # the share of AOD by which one channel may leave the smooth spectrum
+BAND_SHARE = 0.5  # of the estimated depth of an uncorrected band, which is taken off
+SPECTRUM_CHANGING = 0.6  # the share of a spectrum's misfit that changes with the weather
+RATIO_SD_PER_U95 = 0.25  # much of a calibration's uncertainty is common to its channels
+SISTER_SD = 0.01
+SISTER_REACH_NM = 12.0
+LEAST_AOD = 0.05
+FEWEST_BLOCKS, LEAST_AIRMASS_RATIO = 4, 1.8  # of a fit through the day
+RECENT_HALF_DAYS = 3
+
+
+@dataclass(frozen=True)
+class Readings:
+    """A row per half day or block; `scatter` and `bias` are a covariance between channels for each."""
+
+    name: str
+    time: IntArray
+    value: FloatArray
+    scatter: FloatArray  # changes from row to row
+    bias: FloatArray  # stays
+    lasting: float  # the share of the scatter that is too slow to average out
+    sees_grey: bool  # it can tell a loss in all channels from aerosol
+
+
+class History:
+    """Half days that say something, side by side, on the channels of the newest.
+
+    `v0` is the calibration to judge, with a row per half day.
+    """
+
+    def __init__(self, halves: Sequence[Evidence], v0: FloatArray, v0_u95: FloatArray) -> None:
+        self.halves, self.newest, self.v0_u95 = halves, halves[-1], v0_u95
+        self.start = np.array([half.start_ns for half in halves])
+        self.langley = np.log(self._by_channel("langley_v0") / v0)
+        self.noise_sd = np.nan_to_num(median(self._by_channel("noise_sd")))
+        self.time, self.airmass = self.by_block("time"), self.by_block("airmass")
+        used = self._by_channel("v0")
+        shift = np.where(np.isnan(used) & np.isnan(v0), 0, np.log(v0 / used))
+        self.slant = self._padded([self._aligned(half, half.slant) for half in halves]) + shift
+        self.slant -= self.airmass[..., None] * self.newest.band_depth
+        spectra = sky.aerosols(tuple(self.newest.centre_nm))
+        self.typical, self._aerosol = spectra.mean(axis=0), spectra.T @ spectra / len(spectra)
+        gas_sd = self.newest.gas_sd
+        self._gases = gas_sd.T @ gas_sd + sky.diagonal(BAND_SHARE * self.newest.band_depth)
+        self._ratios = sky.diagonal(RATIO_SD_PER_U95 * v0_u95)
+
+    def by_block(self, name: str) -> FloatArray:
+        """A field by block and half day, with NaN after a half day's last block."""
+        return self._padded([getattr(half, name) for half in self.halves])
+
+    @cached_property
+    def aod(self) -> FloatArray:
+        """By half day and channel."""
+        return median(self.slant / self.airmass[..., None])
+
+    @cached_property
+    def highest_sun(self) -> tuple[FloatArray, FloatArray]:
+        """Air mass and slant AOD of each half day's block with the least air mass."""
+        best = np.nan_to_num(self.airmass, nan=np.inf).argmin(axis=0), np.arange(len(self.halves))
+        return self.airmass[best], self.slant[best]
+
+    @cached_property
+    def intercepts(self) -> Readings:
+        """V0 by Langley fit, and by the part of AOD that follows 1/air mass. Both see the same aerosol."""
+        course, fitted = self.course, np.isfinite(self.langley)
+        # Where only some channels have a fit, a mix of the two would spoil the ratios.
+        whole = (fitted | np.isnan(course)).all(axis=1, keepdims=True)
+        paired = (~fitted | np.isfinite(course)).all(axis=1, keepdims=True)
+        value = np.where(whole, np.where(paired, (self.langley + course) / 2, self.langley), course)
+        load = self._load(self.aod)[:, None, None]
+        size = np.maximum(LANGLEY_SD, LANGLEY_SD_PER_AOD * load)
+        own = sky.diagonal(np.hypot(OWN_SD, self.noise_sd / 2))
+        scatter = size**2 * self._smooth() + LANGLEY_GREY_SD**2 + own + self._gases / 4
+        bias = LANGLEY_LASTING**2 * scatter + self._ratios + sky.diagonal(self.newest.band_depth)
+        bias += (DAILY_CYCLE_PER_AOD * load) ** 2 * self._smooth()
+        return Readings("Langley fits and air mass", self.start, value, scatter, bias, LANGLEY_LASTING, True)
+
+    def spectra(self) -> Readings:
+        """Each half day's spectrum with the sun at its highest, where a wrong V0 shows most."""
+        return self._spectral(self.start, *self.highest_sun)
+
+    def recent(self) -> Readings:
+        """The spectrum of every block of the last few half days."""
+        last = slice(-RECENT_HALF_DAYS, None)
+        there = np.isfinite(self.airmass[:, last].T)
+        time = np.concatenate([half.time for half in self.halves[last]])
+        return self._spectral(time, self.airmass[:, last].T[there], self.slant[:, last].swapaxes(0, 1)[there])
+
+    def against(self, name: str, sister: Sequence[Evidence]) -> Readings:
+        """The difference from another instrument's AOD at the same times, with that one's newest V0."""
+        own, newest = self.newest, sister[-1]
+        alike = [half for half in sister if half.channels == newest.channels]
+        time = np.concatenate([half.time for half in alike])
+        aod = np.concatenate(
+            [(h.slant + np.nan_to_num(np.log(newest.v0 / h.v0))) / h.airmass[:, None] for h in alike]
+        )
+        match = np.abs(own.centre_nm[:, None] - newest.centre_nm).argmin(axis=1)
+        near = np.abs(newest.centre_nm[match] - own.centre_nm) <= SISTER_REACH_NM
+        theirs = sky.aerosols(tuple(newest.centre_nm)).mean(axis=0)[match]
+        aod = np.where(near, (aod - newest.band_depth)[:, match] * self.typical / theirs, np.nan)
+        block = np.minimum(time.searchsorted(np.nan_to_num(self.time) - BLOCK_NS / 3), len(time) - 1)
+        together = np.abs(time[block] - self.time) <= BLOCK_NS / 3
+        apart = np.where(together[..., None], aod[block] * self.airmass[..., None] - self.slant, np.nan)
+        airmass = np.nan_to_num(median(np.where(together, self.airmass, np.nan)), nan=1)[:, None]
+        own_sd = np.hypot(OWN_SD, 2 * ROUGHNESS * airmass * self._load(self.aod)[:, None] * self.typical)
+        scatter = sky.diagonal(own_sd) + SISTER_SD**2
+        their_u95 = newest.v0_u95[match]
+        bias = (
+            scatter + self._ratios + sky.diagonal(RATIO_SD_PER_U95 * their_u95) + (their_u95.mean() / 2) ** 2
+        )
+        return Readings(name, self.start, median(apart), scatter, bias, 0.5, True)
+
+    def _spectral(self, time: IntArray, airmass: FloatArray, slant: FloatArray) -> Readings:
+        airmass = np.nan_to_num(airmass, nan=1)[:, None, None]
+        load = self._load(slant / airmass[:, 0])[:, None, None]
+        misfit = airmass**2 * (load**2 * self._smooth() + self._gases)
+        scatter = SPECTRUM_CHANGING**2 * misfit + sky.diagonal(np.hypot(OWN_SD, self.noise_sd / 2))
+        return Readings("the Ångström curve", time, -slant, scatter, misfit + self._ratios, 1.0, False)
+
+    def _smooth(self) -> FloatArray:
+        return self._aerosol + sky.diagonal(ROUGHNESS * self.typical)
+
+    def _load(self, aod: FloatArray) -> FloatArray:
+        """About the AOD at 500 nm, whatever one channel says."""
+        return np.asarray(np.fmax(np.abs(median((aod / self.typical).T)), LEAST_AOD))
+
+    @cached_property
+    def course(self) -> FloatArray:
+        """Minus the slope of AOD against 1/air mass, by half day and channel."""
+        there = np.isfinite(self.slant)
+        x = np.where(there, 1 / self.airmass[..., None], 0)
+        count = there.sum(axis=0)
+        wide = x.max(axis=0) >= LEAST_AIRMASS_RATIO * np.where(there, x, 1).min(axis=0)
+        away = there * (x - x.sum(axis=0) / count)
+        slope = (away * x * np.where(there, self.slant, 0)).sum(axis=0) / (away**2).sum(axis=0)
+        return np.where(wide & (count >= FEWEST_BLOCKS), -slope, np.nan)
+
+    def _by_channel(self, name: str) -> FloatArray:
+        return np.array([self._aligned(half, getattr(half, name)) for half in self.halves])
+
+    def _aligned(self, half: Evidence, values: FloatArray) -> FloatArray:
+        if half.channels == self.newest.channels:
+            return values
+        found = np.minimum(np.searchsorted(half.channels, self.newest.channels), len(half.channels) - 1)
+        return np.where(np.array(half.channels)[found] == self.newest.channels, values[..., found], np.nan)
+
+    @staticmethod
+    def _padded(parts: list[FloatArray]) -> FloatArray:
+        counts = np.array([len(part) for part in parts])
+        padded = np.full((len(parts), max(counts.max(), 1), *parts[0].shape[1:]), np.nan)
+        padded[np.arange(padded.shape[1]) < counts[:, None]] = np.concatenate(parts)
+        return padded.swapaxes(0, 1)

@@ -1,0 +1,1 @@
+"""From the direct beam to aerosol optical depth, its uncertainty, and what derives from it."""

@@ -1,0 +1,149 @@
+"""The rolling cloud screen.
+
+A row's verdict depends on the rows from `LOOK_BACK_NS` before it to `LOOK_AHEAD_NS` after it, and on
+nothing else. It is provisional until those later rows are in.
+"""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from processing.arrays import BoolArray, FloatArray, IntArray
+from processing.flags import CLOUD, INVALID, Flag, unrejected
+from processing.records import Observations, Quantity
+from processing.screening.clear_sky import cloudy_by_global
+from processing.screening.cloud_episodes import Spells
+from processing.screening.variability import LOOK_AHEAD_NS, LOOK_BACK_NS, STRETCH_NS, Course, Limit
+from processing.screening.windows import Windows
+
+__all__ = ["LOOK_AHEAD_NS", "LOOK_BACK_NS", "SCREEN_FLAGS", "screen"]
+
+SCREEN_FLAGS = int(
+    Flag.TRIPLET
+    | Flag.SMOOTHNESS
+    | Flag.OUTLIER
+    | Flag.ANGSTROM_RANGE
+    | Flag.CLOUD_NEARBY
+    | Flag.UNSCREENED
+    | Flag.UNSTEADY_GLOBAL
+)
+LONG_NM, SHORT_NM = 870, 440  # the channels nearest these are tested
+FINE_ANGSTROM = 0.8  # a change with a steeper spectrum than this is not cloud
+ANGSTROM_RANGE = (-1.0, 3.0)
+LEAST_AOD_U95 = 0.01
+CROWDED = 0.8  # share of the neighbours that were cloud before the screen
+TINTED_LEEWAY = 5.0  # how much more the AOD may vary where its changes are not grey
+OWN_TRIPLET = Limit(0.01, 0.015, 0)  # the range within one measurement, where the file gives it
+OWN_TRIPLET_NM = (650, 1050)
+_LEAST_SPREAD = 1.25  # long over short wavelength
+_LARGEST_AOD = 100.0
+
+
+def screen(observations: Observations) -> Observations:
+    """The same rows, which must be in time order, with the screen's flags set afresh."""
+    if (np.diff(observations.time) < 0).any():
+        raise ValueError("the cloud screen needs observations in time order: sort them first")
+    flags = observations.flags & ~SCREEN_FLAGS
+    standing = unrejected(flags)
+    flags |= (standing & _unsteady_triplet(observations)) * Flag.TRIPLET.value
+    usable = (np.abs(observations.aod) < _LARGEST_AOD) & standing[:, None]
+    some_cloud, crowded = _cloud_nearby(observations.time, flags)
+    flags |= (standing & ~usable.any(axis=1)) * Flag.UNSCREENED.value
+    for long, short, judged in _channel_pairs(observations.channels, usable):
+        rows = np.flatnonzero(usable[:, long])
+        with np.errstate(invalid="ignore", divide="ignore"):  # NaN marks a test that cannot be made
+            course = _course(observations, usable, rows, long, short)
+            found = _verdicts(course, some_cloud[rows], crowded[rows])
+            if short is not None:
+                tinted = Spells(course).tinted(observations.channels[long] / observations.channels[short])
+                if (tinted & (found != 0)).any():
+                    lenient = _verdicts(
+                        replace(course, leeway=TINTED_LEEWAY), some_cloud[rows], crowded[rows]
+                    )
+                    found = np.where(tinted, found & lenient, found)
+        if short is not None:
+            found |= _outside_angstrom_range(observations, long, short)[rows] * Flag.ANGSTROM_RANGE.value
+        flags[rows] |= found * judged[rows]
+    unsteady = cloudy_by_global(observations.time, observations.column(Quantity.GLOBAL), observations.sza_deg)
+    flags |= (unsteady & standing) * Flag.UNSTEADY_GLOBAL.value
+    return replace(observations, flags=flags)
+
+
+def _verdicts(course: Course, some_cloud: BoolArray, crowded: BoolArray) -> IntArray:
+    spells = Spells(course)
+    rough = (course.rough() & ~spells.anchored) | spells.lingering() | spells.restless()
+    nearby = (crowded & ~course.calm) | (some_cloud & course.raised)
+    return (
+        course.jumps() * Flag.TRIPLET.value
+        | rough * Flag.SMOOTHNESS.value
+        | nearby * Flag.CLOUD_NEARBY.value
+        | course.outliers() * Flag.OUTLIER.value
+        | course.alone() * Flag.UNSCREENED.value
+    )
+
+
+def _unsteady_triplet(observations: Observations) -> BoolArray:
+    """Rows whose own readings differ too much in every long channel, as a sun photometer's may."""
+    known, steady = np.zeros((2, len(observations)), bool)
+    for channel, aod in zip(observations.channels, observations.aod.T, strict=True):
+        if OWN_TRIPLET_NM[0] <= channel <= OWN_TRIPLET_NM[1]:
+            spread = observations.column(f"triplet_{channel}")
+            known |= np.isfinite(spread + aod)
+            steady |= spread <= OWN_TRIPLET.at(aod, np.zeros(len(aod)))
+    return np.asarray(known & ~steady)
+
+
+def _cloud_nearby(time: IntArray, flags: IntArray) -> tuple[BoolArray, BoolArray]:
+    """Rows that have a cloudy row in their stretch, and rows with hardly any other kind close by."""
+    valid = flags & INVALID == 0
+    cloudy = valid & (flags & CLOUD != 0)
+    close = Windows.around(time, LOOK_AHEAD_NS, LOOK_AHEAD_NS)
+    count = close.count(cloudy)
+    crowded = (count >= 2) & (count > CROWDED * (close.count(valid) - 1))
+    return Windows.around(time, STRETCH_NS, LOOK_AHEAD_NS).count(cloudy) > 0, crowded
+
+
+def _channel_pairs(
+    channels: tuple[int, ...], usable: BoolArray
+) -> Iterator[tuple[int, int | None, BoolArray]]:
+    """Each long and short channel in use, with the rows for which they are the best that the row has."""
+    waiting = usable.any(axis=1)
+    for long in _nearest_first(channels, LONG_NM):
+        with_long = waiting & usable[:, long]
+        waiting = waiting & ~with_long
+        for short in _nearest_first(channels, SHORT_NM):
+            if (
+                channels[short] * _LEAST_SPREAD <= channels[long]
+                and (rows := with_long & usable[:, short]).any()
+            ):
+                with_long = with_long & ~rows
+                yield long, short, rows
+        if with_long.any():
+            yield long, None, with_long
+
+
+def _nearest_first(channels: tuple[int, ...], wavelength_nm: int) -> list[int]:
+    return sorted(range(len(channels)), key=lambda index: abs(channels[index] - wavelength_nm))
+
+
+def _course(
+    observations: Observations, usable: BoolArray, rows: IntArray, long: int, short: int | None
+) -> Course:
+    def columns(channel: int) -> tuple[FloatArray, FloatArray]:
+        aod = np.where(usable[rows, channel], observations.aod[rows, channel], np.nan)
+        return aod, np.nan_to_num(observations.aod_noise[rows, channel])
+
+    # Against itself, no change looks like fine aerosol's.
+    other = long if short is None else short
+    ratio = (observations.channels[other] / observations.channels[long]) ** FINE_ANGSTROM
+    return Course(observations.time[rows], *columns(long), *columns(other), ratio)
+
+
+def _outside_angstrom_range(observations: Observations, long: int, short: int) -> BoolArray:
+    """Rows whose exponent is out of range for any AODs within their uncertainty."""
+    long_aod, short_aod = observations.aod[:, [long, short]].T
+    long_u95, short_u95 = np.fmax(observations.aod_u95[:, [long, short]], LEAST_AOD_U95).T
+    least, most = ((observations.channels[long] / observations.channels[short]) ** a for a in ANGSTROM_RANGE)
+    too_steep = short_aod - short_u95 > most * (long_aod + long_u95)
+    return np.asarray(too_steep | (short_aod + short_u95 < least * (long_aod - long_u95)))

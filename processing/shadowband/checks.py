@@ -1,0 +1,90 @@
+"""Reasons not to trust a fitted sweep."""
+
+import numpy as np
+
+from processing.arrays import BoolArray, FloatArray, IntArray
+from processing.flags import Flag
+from processing.shadowband.shadow import Scene, Shadow
+from processing.shadowband.stack import at, dot, mean, sd, total
+from processing.shadowband.trace import white_noise
+
+LEAST_DEPTH = 0.1  # of the highest signal
+LEAST_DEPTH_TO_NOISE = 15.0
+MOST_INCIDENCE_DEG = 82.0
+MOST_LIT_IN_SHADE = 0.04
+LEAST_SHOULDER = 5.0  # in samples of full weight
+LONGEST_HOLE_S = 1.0
+# Limits on the residual, over the shadow's depth, on a still platform with no noise.
+SHOULDER_LIMIT = 0.012  # r.m.s. beside the shadow
+SWEEP_LIMIT = 0.04  # anywhere outside the shadow
+SHADOW_LIMIT = 0.03  # r.m.s. inside it
+ATTITUDE_ERROR = 0.03  # of the motion: what interpolation and an imperfect diffuser leave
+RIPPLE_LIMIT = 0.012
+RIPPLE_SHARE = 0.15  # of the beam's own ripple
+MISMATCH_OVER_CLOUD = 2.0  # cloud can mimic some ripple, but leaves a residual of like size
+MOST_LAG_S = 0.6
+MOST_OFFSET_DEG = 10.0
+
+
+@np.errstate(divide="ignore", invalid="ignore")  # where an earlier reason holds, the later ones are void
+def verdict(scene: Scene, shadow: Shadow) -> IntArray:
+    """A column of the flag that rejects each sweep, or 0."""
+    noise, beam_ripple = white_noise(scene.reference), sd(shadow.gain) / dot(shadow.shade, shadow.gain)
+    ripple = unexplained_ripple(scene, shadow)
+    mismatch = ripple > np.hypot(RIPPLE_LIMIT, RIPPLE_SHARE * beam_ripple)
+    beyond_cloud = ripple > MISMATCH_OVER_CLOUD * sd(shadow.residual, shadow.shoulder > 0) / shadow.depth
+    no_shade = shadow.lit.min(axis=1, keepdims=True) > MOST_LIT_IN_SHADE
+    misplaced = (np.abs(shadow.shape.lag_s) > MOST_LAG_S) | (
+        np.abs(shadow.shape.offset_deg) > MOST_OFFSET_DEG
+    )
+    misshapen = shadow.misfit > np.hypot(SHADOW_LIMIT, 2 * noise / shadow.depth)
+    reasons = [
+        (Flag.NO_SHADOW, shadow.depth < np.maximum(LEAST_DEPTH, LEAST_DEPTH_TO_NOISE * noise)),
+        (Flag.GRAZING_SUN, dot(shadow.shade, shadow.view[2]) < np.cos(np.radians(MOST_INCIDENCE_DEG))),
+        (Flag.UNRESOLVED_SHADOW, total(shadow.shoulder) < LEAST_SHOULDER),
+        (Flag.ATTITUDE_MISMATCH, mismatch & beyond_cloud),
+        (Flag.CLOUD_IN_SWEEP, mismatch | _cloudy(shadow, noise, beam_ripple)),
+        (Flag.INCOMPLETE_SWEEP, no_shade & (no_shade.any() and _cut_off(scene, shadow))),
+        (Flag.UNRESOLVED_SHADOW, no_shade | misplaced | misshapen),
+    ]
+    first = np.zeros(noise.shape, np.int64)
+    for flag, holds in reversed(reasons):
+        first[holds] = flag
+    return first
+
+
+def unexplained_ripple(scene: Scene, shadow: Shadow) -> FloatArray:
+    """The ripple in step with the tilt that is more than the sky can make, over the shadow's depth.
+
+    It is the beam's, and shows an attitude of the wrong sign, size or time.
+    """
+    cos = np.maximum(mean(shadow.view[2]), 0.1)
+    darkest = scene.reference.min(axis=1, keepdims=True)
+    most_slope = darkest * (1 + np.sqrt(1 - np.minimum(cos, 1) ** 2) / cos) / 2
+    excess = sd(shadow.sky_ripple) - most_slope * np.hypot(*sd(shadow.view[3:]))
+    return np.asarray(np.maximum(excess, 0) / shadow.depth)
+
+
+def _cloudy(shadow: Shadow, noise: FloatArray, beam_ripple: FloatArray) -> BoolArray:
+    """Whether the sunlit signal strays further from the fit than noise and motion explain.
+
+    Cloud elsewhere in the sky changes the diffuse light slowly, which the fit's drift takes up.
+    """
+    shoulder = shadow.shoulder
+    residual = shadow.residual / shadow.depth
+    allowance = np.hypot(noise / shadow.depth, ATTITUDE_ERROR * beam_ripple)
+    beside = np.sqrt(dot(shoulder, residual**2) / total(shoulder))
+    furthest = np.abs(residual * (shoulder > 0)).max(axis=1, keepdims=True)
+    return np.asarray(
+        (beside > np.hypot(SHOULDER_LIMIT, 2 * allowance)) | (furthest > SWEEP_LIMIT + 4 * allowance)
+    )
+
+
+def _cut_off(scene: Scene, shadow: Shadow) -> BoolArray:
+    """Whether the darkest sample lies at an end of the sweep or beside a hole."""
+    darkest, last = shadow.lit.argmin(axis=1, keepdims=True), shadow.lit.shape[1] - 1
+    before, middle, after = (
+        at(scene.seconds, np.minimum(np.abs(darkest + step), last)) for step in (-1, 0, 1)
+    )
+    at_end = (darkest == 0) | (darkest == last)
+    return np.asarray(at_end | (np.maximum(middle - before, after - middle) > LONGEST_HOLE_S))

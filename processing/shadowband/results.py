@@ -1,0 +1,116 @@
+"""Fits a stack of sunlit sweeps, and fills in their rows of the beams."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from processing.arrays import FloatArray, IntArray
+from processing.aureole.band import correction
+from processing.flags import Flag
+from processing.instrument import Band, Instrument
+from processing.records import Beams
+from processing.shadowband.checks import unexplained_ripple, verdict
+from processing.shadowband.components import split
+from processing.shadowband.fit import fit_shadows
+from processing.shadowband.geometry import sun_and_tilt
+from processing.shadowband.motion import Diffuser, motion_corrected
+from processing.shadowband.platform import Attitude
+from processing.shadowband.shadow import Scene, Shadow
+from processing.shadowband.stack import alike, at, dot, mean, sd, stacked
+from processing.shadowband.trace import Trace
+from processing.shadowband.uncertainty import geometry_bias_u95, geometry_noise_u95
+
+MOST_NOISE_U95 = 0.5  # a channel's beam is not told from zero beyond this
+
+
+@dataclass
+class Sweep:
+    """One sweep on its way to the beams."""
+
+    row: int  # of the beams
+    logged: slice  # of the samples
+    trace: Trace
+    attitude: Attitude = field(init=False)
+    residual: FloatArray | float = np.nan  # of the reference signal
+
+
+def fill_in(beams: Beams, sweeps: list[Sweep], band: Band, instrument: Instrument) -> None:
+    """The sweeps have the same length, and an attitude at every sample."""
+    rows = _rows(sweeps)
+    scene = _scene(beams, sweeps, instrument)
+    shadow = fit_shadows(scene, band)
+    for sweep, residual in zip(sweeps, shadow.residual, strict=True):
+        sweep.residual = residual
+    reason = verdict(scene, shadow)
+    seen, clear = reason != Flag.NO_SHADOW.value, reason == 0
+    beams.flags[rows] |= reason | (Flag.ASSUMED_COSINE.value if instrument.cosine_response is None else 0)
+    beams.extra["fit_residual"][rows[seen]] = sd(shadow.residual)[seen] / shadow.depth[seen]
+    beams.extra["band_axis_deg"][rows[clear]] = shadow.shape.axis_deg[clear] % 360
+
+    for places in alike(np.flatnonzero(seen), lambda place: sweeps[place].trace.live.tobytes()):
+        group = [sweeps[place] for place in places]
+        _level_global(beams, group, shadow.gain[places])
+    for places in alike(np.flatnonzero(clear), lambda place: sweeps[place].trace.live.tobytes()):
+        group, marked = [sweeps[place] for place in places], np.zeros_like(clear)
+        marked[places] = True
+        _measure(beams, group, scene.take(marked), shadow.take(marked), band, instrument)
+
+
+def _rows(sweeps: list[Sweep]) -> IntArray:
+    return np.array([[sweep.row] for sweep in sweeps])
+
+
+def _scene(beams: Beams, sweeps: list[Sweep], instrument: Instrument) -> Scene:
+    """The sweeps' geometry. Their attitude at the shadow goes into the beams."""
+    rows = _rows(sweeps)
+    heading, roll, pitch = angles = stacked([sweep.attitude.angles_deg for sweep in sweeps])
+    bearing_deg = beams.extra["sun_azimuth_deg"][rows] - heading
+    view = sun_and_tilt(beams.sza_deg[rows], bearing_deg, roll, pitch, instrument.mounting)
+    scene = Scene.of([sweep.trace for sweep in sweeps], view, Diffuser.of(instrument, beams.channels))
+    for name, angle in zip(("heading_deg", "roll_deg", "pitch_deg"), at(angles, scene.centre), strict=True):
+        beams.extra[name][rows] = angle
+    beams.extra["max_tilt_deg"][rows] = np.sqrt((roll**2 + pitch**2).max(axis=1, keepdims=True))
+    return scene
+
+
+def _level_global(beams: Beams, sweeps: list[Sweep], gain: FloatArray) -> None:
+    """The global signal with the band down, levelled for the beam that the sweep's contrast suggests."""
+    rows, traces = _rows(sweeps), [sweep.trace for sweep in sweeps]
+    bright = np.array([trace.unshaded() for trace in traces])
+    dark = np.maximum([trace.signal[trace.reference.argmin()] for trace in traces], 0)
+    gain = np.maximum(mean(gain, stacked([trace.ends for trace in traces])), 0.1)
+    cos_zenith = np.cos(np.radians(beams.sza_deg[rows]))
+    beam = np.maximum(bright - dark, 0) * cos_zenith / gain
+    levelled = motion_corrected(bright, gain, cos_zenith, beam / (beam + dark + 1e-300))
+    beams.global_signal[rows, np.flatnonzero(traces[0].live)] = levelled
+
+
+def _measure(
+    beams: Beams, sweeps: list[Sweep], scene: Scene, shadow: Shadow, band: Band, instrument: Instrument
+) -> None:
+    rows, traces = _rows(sweeps), [sweep.trace for sweep in sweeps]
+    live = np.flatnonzero(traces[0].live)
+    parts = split(scene, shadow, traces)
+    incidence_deg = np.degrees(np.arccos(np.minimum(dot(shadow.shade, shadow.view[2]), 1)))
+    measured = 2 * parts.beam_sd < MOST_NOISE_U95 * parts.beam
+    unless_lost = np.where(measured, 1, np.nan)
+    beam = parts.beam / scene.diffuser.over_mean(incidence_deg)[live] * unless_lost
+    sky = parts.sky / scene.diffuser.diffuse[live, None, None]
+    cos_zenith = np.cos(np.radians(beams.sza_deg[rows]))
+
+    wavelength_nm = np.array(beams.channels, float)[live, None, None]
+    shares, aureole = correction(
+        parts.shares, sky / (beam * cos_zenith), wavelength_nm, cos_zenith, parts.wings, band.aureole
+    )
+    level_u95_deg = np.array([[sweep.attitude.level_u95_deg] for sweep in sweeps])
+    cosine_measured = instrument.cosine_response is not None
+    geometry = geometry_bias_u95(incidence_deg, level_u95_deg, cosine_measured=cosine_measured)
+    motion = np.hypot(geometry_noise_u95(scene, shadow), 2 * unexplained_ripple(scene, shadow))
+    beams.flags[rows[~measured.any(axis=0)]] |= Flag.NO_SHADOW
+    cells = rows, live[:, None, None]
+    beams.signal[cells] = beam
+    beams.noise_u95[cells] = np.hypot(2 * parts.beam_sd / beam, motion)
+    beams.bias_u95[cells] = np.hypot(geometry, aureole)
+    beams.global_signal[cells] = np.where(measured, beam * cos_zenith + sky, beams.global_signal[cells])
+    beams.diffuse_signal[cells] = sky * unless_lost
+    beams.fine_share[cells], beams.coarse_share[cells] = shares * unless_lost

@@ -1,0 +1,1 @@
+"""Sending recorded files to a running service."""

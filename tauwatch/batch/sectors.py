@@ -1,0 +1,83 @@
+"""Blocked sectors from result files or a station's database, and their report."""
+
+from collections import defaultdict
+from collections.abc import Callable, Iterator, Sequence
+from pathlib import Path
+
+import numpy as np
+
+from ingest.problems import InputError
+from ingest.series import read_aod_file
+from processing.arrays import DAY
+from processing.instrument import Sector
+from processing.shadowband.obstructions import BEARING
+from processing.shadowband.sectors import FEWEST_DAYS, Survey, Tally
+from tauwatch.config.load import load_config
+from tauwatch.config.station import data_folder
+from tauwatch.results import HEADLINE_NM
+from tauwatch.store.database import read_store
+
+_WHERE = "FROM observations WHERE instrument = ?"
+
+
+def tally_files(paths: Sequence[Path], warn: Callable[[str], None]) -> dict[str, Tally]:
+    """By instrument. One file is in memory at a time."""
+    tallies: dict[str, Tally] = defaultdict(Tally)
+    for path in dict.fromkeys(paths):
+        file = read_aod_file(path)
+        for message in file.problems.messages():
+            warn(message)
+        if not any(BEARING in o.extra for o in file.instruments.values()):
+            raise InputError(
+                f"{path}: no row has {BEARING}; run `tauwatch process` again, with the ship's heading"
+            )
+        for name, o in file.instruments.items():
+            aod = o.aod[:, o.channels.index(_nearest(o.channels))]
+            tallies[name or "table"].add(o.time, o.flags, o.longitude, o.column(BEARING), o.sza_deg, aod)
+    return tallies
+
+
+def tally_store(config_path: Path) -> dict[str, Tally]:
+    """By instrument, from what the service has stored. One day is in memory at a time."""
+    config, tallies = load_config(config_path), dict[str, Tally]()
+    with read_store(data_folder(config, config_path.absolute().parent)) as db:
+        for name in (section.name for section in config.instrument):
+            tallies[name] = Tally()
+            latest = f"SELECT result {_WHERE} AND quality = 'clear' ORDER BY time_ns DESC LIMIT 1"
+            keys = db.execute(f"SELECT key FROM json_each(({latest})) WHERE key GLOB 'aod_[0-9]*'", (name,))
+            channel = _nearest([int(key.removeprefix("aod_")) for (key,) in keys])
+            values = ", ".join(
+                f"json_extract(result, '$.{key}')" for key in ("longitude", BEARING, "sza", f"aod_{channel}")
+            )
+            of_day = f"SELECT time_ns, flags, {values} {_WHERE} AND time_ns BETWEEN ? AND ? ORDER BY 1"
+            for (day,) in db.execute(f"SELECT DISTINCT time_ns / {DAY} {_WHERE}", (name,)).fetchall():
+                if rows := db.execute(of_day, (name, day * DAY, (day + 1) * DAY - 1)).fetchall():
+                    time, flags, *columns = zip(*rows, strict=True)
+                    tallies[name].add(np.array(time), np.array(flags), *np.array(columns, float))
+    return tallies
+
+
+def _nearest(channels: Sequence[int]) -> int:
+    return min(channels, key=lambda channel: abs(channel - HEADLINE_NM), default=HEADLINE_NM)
+
+
+def config_lines(name: str, found: Survey) -> Iterator[str]:
+    """TOML for the instrument's section, with what the data leave open as comments."""
+    yield f"# {' '.join(name.split())}: {found.fair_days} fair day{'s' * (found.fair_days != 1)}."
+    if found.sectors:
+        yield "blocked_sectors = ["
+        for one in found.sectors:
+            yield f"  {{ from_deg = {one.from_deg}, to_deg = {one.to_deg}, below_deg = {one.below_deg} }},"
+        yield "]"
+    elif found.fair_days < FEWEST_DAYS:
+        yield f"# Too few to tell a shadow from cloud: that takes {FEWEST_DAYS} or more, on varied headings."
+    else:
+        yield "# No direction is dimmed more often than cloud explains."
+    if found.never_seen:
+        yield f"# The sun was never seen at {_ranges(found.never_seen)}."
+    if found.seldom_seen:
+        yield f"# It was seen on too few fair days at {_ranges(found.seldom_seen)}."
+
+
+def _ranges(sectors: list[Sector]) -> str:
+    return ", ".join(f"{one.from_deg}-{one.to_deg}°" for one in sectors)

@@ -1,1 +1,0 @@
-"""A station's versioned calibrations: the store, proposals from Langleys, and recomputed history."""

@@ -1,0 +1,125 @@
+"""From one instrument's samples to its beams.
+
+A beam is a function of the samples and readings around its time, not of when they came. So the only
+thing to keep track of is which periods have had news since they were last measured.
+"""
+
+import sqlite3
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import Any
+
+from ingest.problems import Problems
+from processing.arrays import HOUR, SECOND
+from processing.navigation import Navigation
+from processing.records import Beams, Quantity, Samples
+from processing.shadowband.obstructions import with_bearing_and_wind
+from processing.spans import Span
+from tauwatch.config.station import Setup
+from tauwatch.pipeline.platform import WEATHER, Platform
+from tauwatch.store.tracks import Track
+
+
+@dataclass
+class Task:
+    """A period to measure."""
+
+    start: int
+    end: int
+    since_ns: int  # by the computer's clock; it only limits the wait for navigation
+
+
+class BeamBuilder(ABC):
+    """Keeps an instrument's beams in step with its samples and the platform's readings."""
+
+    longest_task_ns = HOUR  # its samples are in memory all at once
+
+    def __init__(
+        self, connection: sqlite3.Connection, setup: Setup, platform: Platform, moving: bool
+    ) -> None:
+        self.setup = setup
+        self.samples = Track(connection, f"samples/{setup.name}", Samples)
+        self.beams = Track(connection, f"beams/{setup.name}", Beams)
+        self.tasks: list[Task] = []
+        self.problems = Problems()
+        self._platform = platform
+        self._moving = moving
+        self._lag = round(setup.instrument.mounting.clock_lag_s * SECOND)
+        self._last_sample: int | None = None
+        self._measured_until: int | None = None
+
+    def state(self) -> dict[str, Any]:
+        """What a restart needs, as JSON values."""
+        return {
+            "tasks": [[task.start, task.end, task.since_ns] for task in self.tasks],
+            "last_sample": self._last_sample,
+            "measured_until": self._measured_until,
+        }
+
+    def restore(self, state: dict[str, Any]) -> None:
+        """Carry on from `state`."""
+        self.tasks = [Task(*task) for task in state["tasks"]]
+        self._last_sample, self._measured_until = state["last_sample"], state["measured_until"]
+
+    @abstractmethod
+    def add(self, samples: Samples, now_ns: int) -> None:
+        """Take samples, in any order and with repeats."""
+
+    def close(self, now_ns: int) -> None:  # noqa: B027 (most beams need no later sample)
+        """Look again at the last samples: what followed them, or the data's end, may complete a beam."""
+
+    def reconsider(self, span: Span, now_ns: int) -> None:
+        """The platform's motion or position is known better for a period, by the navigation's clock."""
+        if self._measured_until is None:
+            return
+        start, end = span.start - self._lag, min(span.end - self._lag, self._measured_until)
+        if start <= end and self.samples.holds(start, end):
+            self._schedule(Span(start, end), now_ns)
+
+    def ready_task(self, now_ns: int, wait_ns: int) -> Task | None:
+        """A period that navigation has passed, or that has waited long enough for it."""
+        for task in self.tasks:
+            awaited = self._awaited() if self._moving else ()
+            waited = not 0 <= now_ns - task.since_ns < wait_ns  # the clock may have stepped back
+            if waited or self._platform.has_passed(awaited, task.end + self._lag):
+                return task
+        return None
+
+    def measure(self, task: Task, *, ended: bool = False) -> Span | None:
+        """Do a task: compute its beams anew, and say which period they cover."""
+        self.tasks.remove(task)
+        if (found := self._beams(task, ended)) is None:
+            return None
+        span, beams, navigation = found
+        self.beams.remove(*span)
+        self.beams.add(with_bearing_and_wind(beams, self.setup.instrument, navigation))
+        self._measured_until = max(span.end, self._measured_until or span.end)
+        return span
+
+    @abstractmethod
+    def _awaited(self) -> tuple[Quantity, ...]:
+        """What a beam needs from a ship's navigation."""
+
+    @abstractmethod
+    def _beams(self, task: Task, ended: bool) -> tuple[Span, Beams, Navigation] | None:
+        """The period that a task's samples cover, their beams, and the navigation that was used."""
+
+    def _navigation(self, span: Span) -> Navigation:
+        quantities = [quantity for quantity in self._platform.tracks if quantity not in WEATHER]
+        margin = abs(self._lag) + 2 * SECOND
+        return self._platform.navigation(quantities, Span(span.start - margin, span.end + margin))
+
+    def _schedule(self, span: Span, now_ns: int) -> None:
+        for start in range(span.start, span.end + 1, self.longest_task_ns):
+            end = min(start + self.longest_task_ns, span.end)
+            for task in reversed(self.tasks[-8:]):
+                low, high = min(start, task.start), max(end, task.end)
+                if (
+                    start <= task.end + SECOND
+                    and task.start <= end + SECOND
+                    and high - low <= self.longest_task_ns
+                ):
+                    task.start, task.end = low, high
+                    break
+            else:
+                self.tasks.append(Task(start, end, now_ns))

@@ -1,0 +1,144 @@
+"""When Langley fits justify a new V0, and when it may come into force unasked."""
+
+import math
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+from statistics import median
+
+from ingest.problems import InputError
+from processing.arrays import DAY, iso_date
+from processing.calibration.langley.estimate import Estimate, robust_v0
+from processing.calibration.langley.record import Langley
+from processing.v0 import ALWAYS, Calibration, Constant
+from tauwatch.config.station import Setup
+from tauwatch.store.ledger import AUTOMATIC, FEWEST_FITS, Change, Entry, Ledger, Proposal, layered, more_fits
+from tauwatch.store.ledger_file import LedgerFile
+
+WINDOW_NS = 60 * DAY  # as ARM's: filters age too much for older fits to count
+AUTO_FEWEST_FITS = 12  # in the median channel
+AUTO_WORST_U95 = 0.04
+AUTO_LARGEST_CHANGE = 0.10  # from what a person last put in force
+
+
+def consider(
+    store: LedgerFile, setup: Setup, langleys: Sequence[Langley], since_ns: int | None, now_ns: int
+) -> Proposal | None:
+    """Bring an instrument's proposal up to date with all its Langleys, and return the one that is pending.
+
+    `since_ns` is the time of a step in V0, if one was seen. What `auto_calibrate` accepts is not pending.
+    """
+
+    def review(ledger: Ledger) -> Ledger:
+        start_ns = _start_ns(ledger, langleys, since_ns)
+        proposal, waiting_for = _weighed(ledger, langleys, start_ns)
+        if proposal and setup.auto_calibrate and _is_safe(proposal, ledger, start_ns):
+            entered = ledger.adding(_entry(proposal, AUTOMATIC, "within the safe bounds", now_ns))
+            return replace(entered, waiting_for="")
+        if proposal is None and waiting_for == ledger.awaited():
+            return replace(ledger, proposal=None)
+        return replace(ledger, proposal=proposal, waiting_for=waiting_for)
+
+    return store.update(setup.name, review).proposal
+
+
+def accept(store: LedgerFile, instrument: str, who: str, why: str, now_ns: int) -> Entry:
+    """Put the pending proposal in force."""
+
+    def accepted(ledger: Ledger) -> Ledger:
+        if ledger.proposal is None:
+            reason = f": it is waiting for {ledger.awaited()}" if ledger.awaited() else ""
+            raise InputError(f"{instrument} has no proposal to accept{reason}")
+        return ledger.adding(_entry(ledger.proposal, who, why, now_ns))
+
+    return store.update(instrument, accepted).entries[-1]
+
+
+def _entry(proposal: Proposal, who: str, why: str, now_ns: int) -> Entry:
+    first, last = map(iso_date, (proposal.first_fit_ns, proposal.last_fit_ns))
+    return Entry(
+        kind="langley",
+        made_ns=now_ns,
+        who=who,
+        why=why,
+        source=f"{max(change.n for change in proposal.changes)} half days from {first} to {last}",
+        constants=proposal.constants,
+        at_ns=proposal.last_fit_ns,
+    )
+
+
+def _start_ns(ledger: Ledger, langleys: Sequence[Langley], since_ns: int | None) -> int:
+    """From when the instrument has been as it is: the last event, step or dated calibration."""
+    newest_ns = max((fit.end_ns for fit in langleys), default=ALWAYS)
+    dated = [c.valid_from_ns for c in ledger.origins if c.valid_from_ns <= newest_ns]
+    return max([ALWAYS, *dated, *(ns for ns in (since_ns, ledger.period_start_ns()) if ns is not None)])
+
+
+def _weighed(ledger: Ledger, langleys: Sequence[Langley], start_ns: int) -> tuple[Proposal | None, str]:
+    """The proposal that the fits justify, if any, and what the instrument then waits for."""
+    accepted = [fit for fit in langleys if fit.accepted and fit.start_ns >= start_ns]
+    last_ns = max((fit.end_ns for fit in accepted), default=0)
+    fits = [fit for fit in accepted if fit.start_ns >= last_ns - WINDOW_NS]
+    estimates = robust_v0(fits)
+    count = int(median([estimate.n for estimate in estimates] or [0]))
+    if count < FEWEST_FITS:
+        versions = ledger.versions()
+        outdated = not versions or versions[-1].entry.time_ns < (ledger.period_start_ns() or ALWAYS)
+        return None, more_fits(count) if outdated else ""
+    estimates = [estimate for estimate in estimates if estimate.n >= FEWEST_FITS]
+    present = _holding(ledger.origins, last_ns)
+    if not any(_differs(estimate, present.get(estimate.channel)) for estimate in estimates):
+        return None, ""
+    for refused in _refused(ledger, start_ns):
+        old = _holding(refused.constants, last_ns)
+        if not any(_differs(each, old[each.channel]) for each in estimates if each.channel in old):
+            return None, "" if present else f"fits that differ from entry {refused.number}, now rolled back"
+    first_ns = min(fit.start_ns for fit in fits)
+    # The fits speak for the time before them only if nothing else does, or if a change is known to begin it.
+    began = start_ns != ALWAYS and first_ns - start_ns < WINDOW_NS and len(fits) == len(accepted)
+    changes = tuple(_change(estimate, present.get(estimate.channel)) for estimate in estimates)
+    proposal = Proposal(changes, start_ns if began or not present else first_ns, first_ns, last_ns)
+    return proposal, "an operator to accept the proposed V0; see `tauwatch calibration show`"
+
+
+def _holding(constants: Iterable[Constant], time_ns: int) -> dict[int, Constant]:
+    period = Calibration(tuple(constants)).period_at(time_ns)
+    return {
+        c.channel: Constant(c.channel, float(c.v0_at(time_ns)), c.relative_u95)
+        for c in (period.constants if period else ())
+    }
+
+
+def _differs(estimate: Estimate, constant: Constant | None) -> bool:
+    if constant is None:
+        return True
+    return abs(math.log(estimate.v0 / constant.v0)) > math.hypot(estimate.relative_u95, constant.relative_u95)
+
+
+def _change(estimate: Estimate, present: Constant | None) -> Change:
+    v0, u95 = float(f"{estimate.v0:.6g}"), round(estimate.relative_u95, 4)
+    return Change(estimate.channel, v0, u95, estimate.n, present.v0 if present else None)
+
+
+def _refused(ledger: Ledger, start_ns: int) -> list[Entry]:
+    """The present period's proposals that were accepted and then rolled back."""
+    undone = (ledger.entries[number - 1] for number in sorted(ledger.undone))
+    return [entry for entry in undone if entry.kind == "langley" and entry.time_ns >= start_ns]
+
+
+def _is_safe(proposal: Proposal, ledger: Ledger, start_ns: int) -> bool:
+    """Small steps cannot add up to a large one, and a rollback leaves the period to the operator."""
+    by_people = layered(entry for entry in ledger.standing if entry.who != AUTOMATIC)
+    trusted = _holding(
+        by_people or layered([e for e in ledger.standing if e.constants][:1]), proposal.last_fit_ns
+    )
+    changes = proposal.changes
+    return (
+        not _refused(ledger, start_ns)
+        and median(change.n for change in changes) >= AUTO_FEWEST_FITS
+        and all(change.relative_u95 <= AUTO_WORST_U95 for change in changes)
+        and all(
+            abs(change.v0 / trusted[change.channel].v0 - 1) <= AUTO_LARGEST_CHANGE
+            for change in changes
+            if change.channel in trusted
+        )
+    )

@@ -1,0 +1,1 @@
+"""Results on their way out: InfluxDB, Grafana, files, plots and the report."""

@@ -1,0 +1,79 @@
+"""Where results come from: the station, its instruments and their calibrations."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field, replace
+from importlib.metadata import version
+from pathlib import PureWindowsPath
+
+from processing.arrays import iso_date
+from processing.v0 import Constant
+from tauwatch.config.station import Setup
+from tauwatch.store.ledger import Entry, Ledger
+from tauwatch.store.ledger_file import FILE_NAME, LedgerFile
+
+Origins = Mapping[Constant, str]  # a version's constants, each with where it comes from
+_METHODS = {
+    "file": "calibration file",
+    "import": "imported table",
+    "lamp": "lamp",
+    "langley": "Langley fits of",
+}
+
+
+@dataclass(frozen=True)
+class Provenance:
+    """What results do not say about themselves. Every part may be lacking."""
+
+    station: str = ""
+    setups: Mapping[str, Setup] = field(default_factory=dict)  # by instrument
+    versions: Mapping[tuple[str, int], Origins] = field(default_factory=dict)  # by instrument and code
+    attributes: Mapping[str, str] = field(default_factory=dict)  # the user's, under their ACDD names
+    command: str = "Python API"
+
+    def model(self, instrument: str) -> str:
+        """An instrument's model, or "" if it is not known."""
+        return self.setups[instrument].model if instrument in self.setups else ""
+
+    def title(self) -> str:
+        """The user's, or one made of the station's name."""
+        return self.attributes.get("title") or "Aerosol optical depth" + f", {self.station}" * bool(
+            self.station
+        )
+
+
+def software() -> str:
+    """This program and its version."""
+    return f"tauwatch {version('tauwatch')}"
+
+
+def provenance_of(station: str, setups: Iterable[Setup], attributes: Mapping[str, str]) -> Provenance:
+    """With the calibrations that the instruments hold or, if those are a store's, that it ever held."""
+    by_name = {setup.name: setup for setup in setups}
+    versions: dict[tuple[str, int], Origins] = {}
+    for name, setup in by_name.items():
+        path = setup.calibration_file
+        stored = path is not None and path.name == FILE_NAME
+        source = "calibration file" + (f" {path.name}" if path and not stored else "")
+        for period in setup.calibration.periods if setup.calibration else ():
+            versions[name, period.code] = dict.fromkeys(period.constants, source)
+        if path and stored:
+            versions |= ledger_versions(name, LedgerFile(path.parents[1]).ledger(name))
+    return Provenance(station, by_name, versions, attributes)
+
+
+def ledger_versions(instrument: str, ledger: Ledger) -> dict[tuple[str, int], Origins]:
+    """Every version that was ever in force: a stored result may be older than the last entry."""
+    found: dict[tuple[str, int], Origins] = {}
+    for count in range(1, len(ledger.entries) + 1):
+        then = replace(ledger, entries=ledger.entries[:count])
+        for period in then.calibration.periods if then.calibration else ():
+            found[instrument, period.code] = {c: _origin(then.origins[c]) for c in period.constants}
+    return found
+
+
+def _origin(entry: Entry) -> str:
+    source = entry.source if entry.kind == "langley" else PureWindowsPath(entry.source).name  # no folders
+    made = f"entered {iso_date(entry.made_ns)} by {entry.who}"
+    return "; ".join(
+        filter(None, [f"{_METHODS.get(entry.kind, entry.kind)} {source}".strip(), made, entry.why])
+    )

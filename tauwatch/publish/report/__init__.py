@@ -1,0 +1,1 @@
+"""The cruise report, as one HTML page."""

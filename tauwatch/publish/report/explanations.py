@@ -1,0 +1,116 @@
+"""What the report tells a reader who does not have the manual."""
+
+from collections.abc import Iterator
+
+from processing.flags import Flag
+from tauwatch.config.station import Setup
+from tauwatch.publish.export.provenance import Provenance
+from tauwatch.publish.export.table import Contents, channels_of
+
+# Each follows "12 of 300"
+CAUTIONS = {
+    Flag.PROVISIONAL: "observations are provisional: the cloud screen may yet change their quality.",
+    Flag.ASSUMED_V0: "clear observations take V0 from the solar spectrum, not from a calibration.",
+    Flag.ASSUMED_TIMEZONE: "clear observations have a time that names no zone and was taken for UTC.",
+    Flag.UNSCREENED: "clear observations stand too far from any other to be screened for cloud.",
+}
+MEANINGS = {
+    "night": "the sun is down",
+    "no_position": "no position is known",
+    "no_attitude": "roll, pitch or heading is missing",
+    "attitude_mismatch": "the signal does not follow the reported motion",
+    "off_sun": "the instrument missed the sun",
+    "ship_shadow": "the sun is behind the platform's structure",
+    "exhaust": "the exhaust may cross the beam",
+    "no_calibration": "no V0 holds",
+    "calibration_mismatch": "V0 does not fit the signal",
+    "incomplete_sweep": "samples of the shadow are missing",
+    "time_conflict": "two sweeps share the same times",
+    "grazing_sun": "the sun is too low over the diffuser",
+    "unresolved_shadow": "the band's shadow cannot be fitted",
+    "no_signal": "no channel has a reading",
+    "negative_aod": "AOD is below zero by more than its uncertainty",
+    "marked_invalid": "marked so in the input",
+    "no_shadow": "the band casts no shadow",
+    "cloud_in_sweep": "the light changed during the sweep",
+    "weak_beam": "the direct beam is too weak",
+    "clearness": "global irradiance is well below a clear sky's",
+    "triplet": "AOD jumps above its neighbours",
+    "smoothness": "AOD varies as it does under cloud",
+    "outlier": "AOD is far from the recent mean",
+    "angstrom_range": "the Ångström exponent is implausible",
+    "cloud_nearby": "there is cloud just before or after",
+    "unsteady_global": "global irradiance is unsteady",
+    "marked_cloud": "marked so in the input",
+    "high_swell": "the ship tilted strongly",
+    "low_sun": "the zenith angle is over 70°",
+    "saturated": "a channel is saturated",
+    "unscreened": "no neighbour to screen against",
+    "exhaust_unchecked": "no wind or heading to locate the exhaust",
+    "implausible_input": "an input or constant is doubtful",
+    "assumed_pressure": "pressure is not measured",
+    "assumed_ozone": "ozone is not measured",
+    "assumed_no2": "NO₂ is not measured",
+    "assumed_water": "water vapour is not measured",
+    "water_from_sister": "water vapour is another instrument's",
+    "water_from_humidity": "water vapour is estimated from humidity",
+    "assumed_angstrom": "the Ångström exponent is assumed",
+    "assumed_v0": "V0 is from the solar spectrum",
+    "assumed_cosine": "the diffuser is taken for ideal",
+    "assumed_level": "the diffuser is taken for level",
+    "assumed_timezone": "the time is taken for UTC",
+    "provisional": "the screen may yet change the quality",
+}
+_RAYLEIGH = {"bodhaine": "Bodhaine", "dutton": "Dutton", "hansen-travis": "Hansen and Travis"}
+_AIRMASS = {"kasten": "Kasten and Young", "young": "Young"}
+_SPECTRAL = (
+    "Aerosol optical depth (AOD) follows from the direct beam by the Beer–Lambert law, with the calibration"
+    " V0 and the Earth–Sun distance. Rayleigh scattering and absorption by ozone, NO₂, water vapour, CO₂ and"
+    " CH₄ are taken out, each with its own air mass. Channels that gas dominates give no AOD. The Ångström"
+    " exponent is a least-squares fit of ln AOD on ln λ."
+)
+_BROADBAND = (
+    "A pyrheliometer gives broadband AOD: what the beam loses beyond a clean atmosphere with water vapour."
+    " Its AOD at 500 and 550 nm is converted from that, and is not measured at those wavelengths."
+)
+_SHADOWBAND = (
+    "Its direct beam is the depth of the band's shadow in each sweep, corrected for the platform's motion and"
+    " the aureole, after Witthuhn et al. (2017, Atmos. Meas. Tech. 10, 709–730)."
+)
+_UNCERTAINTY = (
+    "The 95 % uncertainty (U95) combines that of V0, the beam's noise and bias, the inputs and the air mass."
+    " An input that is assumed widens it. Most of it is systematic, so averaging does not reduce it."
+)
+_SCREEN = (
+    "An automatic screen judges each observation by the hour before it and the four minutes after it."
+    " It cannot see thin cirrus that arrives gently and stays uniform, and may take patchy dust for cloud."
+    " Only clear observations enter the means, spectra and classes."
+)
+_FOREIGN = "These results have no direct beam: their AOD was retrieved elsewhere, by its provider's methods."
+
+
+def methods(provenance: Provenance, contents: Contents) -> Iterator[str]:
+    """The paragraphs that apply to these results."""
+    spectral, broadband = bool(channels_of(contents.filled, "dni")), "baod" in contents.columns
+    yield from [_SPECTRAL] * spectral + [_BROADBAND] * broadband
+    for name in contents.instruments:
+        if provenance.model(name) not in ("", "pyrheliometer") and spectral:
+            yield _instrument(provenance.setups[name])
+    if spectral or broadband:
+        yield _UNCERTAINTY
+    elif channels_of(contents.filled, "aod"):
+        yield _FOREIGN
+    yield _SCREEN
+
+
+def _instrument(setup: Setup) -> str:
+    instrument = setup.instrument
+    text = (
+        f"As “{setup.name}” is configured, Rayleigh scattering is after {_RAYLEIGH[instrument.rayleigh]}"
+        f" and the air mass after {_AIRMASS[instrument.airmass]}."
+    )
+    if instrument.band:
+        return f"{text} {_SHADOWBAND}"
+    if instrument.field_of_view_deg:
+        return f"{text} The aureole within its {instrument.field_of_view_deg:g}° field of view is taken out."
+    return f"{text} No aureole is taken out of its beam."

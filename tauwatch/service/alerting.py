@@ -1,0 +1,118 @@
+"""The service's alerts: findings into the book, and its events to every notifier and InfluxDB."""
+
+import sqlite3
+from collections.abc import Awaitable, Callable, Iterable, Iterator, Sequence
+from itertools import cycle, islice
+
+from alerts.alert import Alert, Event, Unknown
+from alerts.condition import Condition
+from alerts.manager import AlertManager
+from alerts.notification_queue import Message, NotificationQueue, Notifier, drop_other_queues
+from alerts.notifiers import to_log
+from alerts.rules import holds
+from tauwatch.publish.influx.lines import Point
+from tauwatch.service.health import Monitor
+from tauwatch.service.rule_inputs import RuleInputs
+from tauwatch.service.settings import Settings
+from tauwatch.service.status import Status
+from tauwatch.store.database import transaction
+from tauwatch.store.outbox import Outbox
+
+AlertListener = Callable[[Message], None]
+INSTRUMENTS_PER_TICK = 10  # more take turns
+REPEAT_S = 600.0  # how often InfluxDB hears that an alert goes on
+_SCOPE = "operations"
+
+
+class Alerting:
+    """`listener` is given each event's message, after it is committed."""
+
+    def __init__(
+        self,
+        settings: Settings,
+        db: sqlite3.Connection,
+        outbox: Outbox,
+        monitor: Monitor,
+        listener: AlertListener = lambda _: None,
+    ) -> None:
+        self._settings, self._db, self._outbox, self._listener = settings, db, outbox, listener
+        self.book = AlertManager(db, holds(settings.alerts.backlog_minutes))
+        notifiers = (Notifier("log", self._tell_locally, hears_all=True), *settings.notifiers)
+        self._couriers = [NotificationQueue(db, notifier) for notifier in notifiers]
+        monitor.couriers = self._couriers[1:]
+        self._watch = RuleInputs(settings, db)
+        self._instruments = {feed.name: feed for feed in settings.feeds if feed.setup}
+        self._turns = cycle(self._instruments.values())
+        self._repeated_s: float | None = None  # by uptime; None until the first tick
+
+    def jobs(self) -> Iterator[tuple[str, Callable[[], Awaitable[object]]]]:
+        """The tasks that send, by name."""
+        return ((f"alerts by {courier.name}", courier.run) for courier in self._couriers)
+
+    def report(self, scope: str, findings: Iterable[Condition | Unknown], now_ns: int) -> list[Event]:
+        """Take all of a scope's present findings, in the caller's transaction, on the event loop's thread.
+
+        Name an instrument's scope `KIND/INSTRUMENT`: its alerts then end when it leaves the config.
+        """
+        events = self.book.update(scope, findings, now_ns)
+        self._publish()
+        return events
+
+    def tick(self, now_ns: int, status: Status) -> list[Event]:
+        """Apply the operational rules, and publish what commands have done, in a transaction of its own."""
+        due = self._repeated_s is None or status.uptime_s - self._repeated_s >= REPEAT_S
+        with transaction(self._db):
+            if self._repeated_s is None:
+                self._forget_unconfigured(now_ns)
+            self.book.expire_silences(now_ns)
+            for feed in islice(self._turns, min(INSTRUMENTS_PER_TICK, len(self._instruments))):
+                verdicts = self._watch.instrument(feed, status, now_ns)
+                self.book.update(f"{_SCOPE}/{feed.name}", filter(None, verdicts), now_ns)
+            self.book.update(_SCOPE, filter(None, self._watch.station(status, now_ns)), now_ns)
+            events = self._publish()
+            for alert in self.book.active() if due else ():  # 1 ns on, so as to overwrite no event
+                self._queue_point(f"ongoing {alert.key}", alert, "ongoing", now_ns + 1)
+        if due:
+            self._repeated_s = status.uptime_s
+        return events
+
+    def _forget_unconfigured(self, now_ns: int) -> None:
+        drop_other_queues(self._db, [courier.name for courier in self._couriers])
+        for alert in self.book.active():
+            subject = alert.finding.subject
+            if alert.scope.partition("/")[2] == subject != "" and subject not in self._instruments:
+                self.book.retire(alert.scope, now_ns)
+
+    def _publish(self) -> list[Event]:
+        events = self.book.take()
+        for event in events:
+            for courier in self._couriers:
+                courier.put(event, self._settings.station.name)
+            self._queue_point(event.name, event.alert, event.kind, event.time_ns)
+        return events
+
+    def _queue_point(self, key: str, alert: Alert, kind: str, time_ns: int) -> None:
+        point = alert_point(self._settings.station.name, alert, kind, time_ns)
+        for destination in self._settings.destinations:
+            self._outbox.put(destination.name, key, time_ns, [point], expendable=kind == "ongoing")
+
+    async def _tell_locally(self, messages: Sequence[Message]) -> None:
+        await to_log(messages)
+        for message in messages:
+            self._listener(message)
+
+
+def alert_point(station: str, alert: Alert, kind: str, time_ns: int) -> Point:
+    """A point in the measurement `alert`."""
+    finding, described = alert.finding, alert.described()
+    channel = "" if finding.channel is None else str(finding.channel)
+    tags = {"station": station, "rule": finding.rule, "subject": finding.subject, "channel": channel}
+    words = ("key", "state", "severity", "text", "cause", "action", "since")
+    fields: dict[str, float | str | bool] = {
+        **{name: value for name, value in finding.values.items() if name not in (*tags, "time")},
+        **{name: described[name] or "" for name in words},
+        "event": kind,
+        "active": float(alert.phase == "firing"),
+        "firing": float(alert.state == "firing"),
+    }
+    return Point("alert", tags, fields, time_ns)

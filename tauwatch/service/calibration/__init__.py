@@ -1,0 +1,1 @@
+"""A station's calibration: watching it, changing it, and recomputing what it changes."""

@@ -1,0 +1,133 @@
+"""Keeps a running pipeline in step with the store, and knows which stored results are out of date."""
+
+import logging
+import sqlite3
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from itertools import pairwise
+from pathlib import Path
+
+from ingest.instrument_tables import read_calibration
+from ingest.problems import InputError
+from processing.arrays import SECOND
+from processing.spans import EARLIEST, LATEST, Span, merged
+from tauwatch.pipeline.beam_builder import BeamBuilder
+from tauwatch.pipeline.core import Pipeline, screened_with
+from tauwatch.publish.influx.publisher import Publisher
+from tauwatch.store import observations
+from tauwatch.store.database import load_state, save_state, transaction
+from tauwatch.store.ledger import Entry, Ledger
+from tauwatch.store.ledger_file import LedgerFile, Stamp, stamp
+
+log = logging.getLogger(__name__)
+
+ROWS_AT_ONCE = 200
+SETTLED_NS = 2 * SECOND  # a calibration file that changed more recently may be half written
+_APPLIED, _OUTDATED = "calibration/applied/", "calibration/outdated"
+
+Timetable = Sequence[Sequence[int]]  # the start and the version of each period
+
+
+class Recomputation:
+    """What it notes is in the database, so a restart goes on where it was, whatever the store did since."""
+
+    def __init__(
+        self, db: sqlite3.Connection, folder: Path, pipeline: Pipeline, publisher: Publisher
+    ) -> None:
+        self._db, self._pipeline, self._publisher = db, pipeline, publisher
+        self._store = LedgerFile(folder)
+        saved = load_state(db, _OUTDATED) or {}
+        self._outdated = {
+            name: [Span(*span) for span in spans]
+            for name, spans in saved.items()
+            if name in pipeline.builders
+        }
+        self._configured = {name: builder.setup for name, builder in pipeline.builders.items()}
+        self._followed: dict[str, tuple[Entry, ...]] = {}
+        self._read: dict[str, Stamp] = {}
+        self._seen: dict[str, tuple[Stamp, int]] = {}
+
+    @property
+    def outdated(self) -> bool:
+        """Whether any stored result has yet to be computed with the calibration in force."""
+        return bool(self._outdated)
+
+    def follow(self, now_ns: int) -> None:
+        """Put the store's calibrations in force. It costs next to nothing while nothing changes."""
+        for name, builder in self._pipeline.builders.items():
+            self._watch_file(builder, now_ns)
+            if not self._store.ledger(name).entries:  # also if the store has been moved away
+                self._store.enter_file(self._configured[name], now_ns)
+            ledger = self._store.ledger(name)
+            if self._followed.get(name) != ledger.entries:
+                self._apply(builder, ledger, now_ns)
+            self._followed[name] = ledger.entries
+
+    def take(self, now_ns: int) -> tuple[BeamBuilder, Span]:
+        """The next period to compute again, newest first. Do that in the same transaction."""
+        name = max(self._outdated, key=lambda name: self._outdated[name][-1].end)
+        *earlier, last = self._outdated.pop(name)
+        piece = observations.extent(self._db, name, last, newest=ROWS_AT_ONCE) or last
+        if piece.start > last.start:
+            earlier.append(Span(last.start, piece.start - 1))
+        if earlier:
+            self._outdated[name] = earlier
+        else:
+            log.info("%s: its results are up to date with the calibration", name)
+        save_state(self._db, _OUTDATED, self._outdated, now_ns)
+        return self._pipeline.builders[name], piece
+
+    def _watch_file(self, builder: BeamBuilder, now_ns: int) -> None:
+        """Enter the config's calibration file at the start, and whenever it has been written since."""
+        setup = self._configured[builder.setup.name]
+        path = setup.calibration_file
+        present = stamp(path) if path else None
+        if setup.name in self._read:
+            seen, since_ns = self._seen[setup.name]
+            if present != seen:
+                self._seen[setup.name] = present, now_ns
+            if present != seen or present == self._read[setup.name] or 0 <= now_ns - since_ns < SETTLED_NS:
+                return
+        self._read[setup.name], self._seen[setup.name] = present, (present, now_ns)
+        try:
+            setup = replace(setup, calibration=read_calibration(path, setup.options)) if path else setup
+        except (InputError, OSError) as error:
+            message = f"calibration of {setup.name}: {error}; the version in force stays"
+            builder.problems.add("calibration_file", message)
+            log.warning("%s", message)
+            return
+        self._configured[setup.name] = setup
+        self._store.enter_file(setup, now_ns)
+
+    def _apply(self, builder: BeamBuilder, ledger: Ledger, now_ns: int) -> None:
+        name = builder.setup.name
+        builder.setup = replace(builder.setup, calibration=ledger.calibration)
+        before = load_state(self._db, _APPLIED + name) or {"periods": [], "entries": []}
+        periods = [[version.period.start_ns, version.period.code] for version in ledger.versions()]
+        after = {"periods": periods, "entries": [entry.made_ns for entry in ledger.entries]}
+        if after == before:
+            return
+        with transaction(self._db):
+            self._mark(name, list(_differing(before["periods"], periods)))
+            self._publisher.calibration(name, ledger, set(before["entries"]))
+            save_state(self._db, _APPLIED + name, after, now_ns)
+            save_state(self._db, _OUTDATED, self._outdated, now_ns)
+        if name in self._outdated:
+            log.info("%s: the calibration changed; computing its stored results again", name)
+
+    def _mark(self, name: str, changed: list[Span]) -> None:
+        """Verdicts next to a change depend on it, and so does an instrument that takes this one's water."""
+        for other, builder in self._pipeline.builders.items():
+            for span in self._pipeline.changed(builder.setup, {name: changed}, []):
+                if stored := observations.extent(self._db, other, screened_with(span)):
+                    self._outdated[other] = merged([*self._outdated.get(other, []), stored])
+
+
+def _differing(old: Timetable, new: Timetable) -> Iterator[Span]:
+    """The periods in which another version holds."""
+    before, after = ({max(start, EARLIEST): code for start, code in table} for table in (old, new))
+    was = now = None
+    for start, following in pairwise([*sorted({*before, *after}), LATEST]):
+        was, now = before.get(start, was), after.get(start, now)
+        if was != now:
+            yield Span(start, following - 1)

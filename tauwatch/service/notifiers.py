@@ -1,0 +1,86 @@
+"""The notifiers that `[alerts]` asks for."""
+
+import json
+import os
+import re
+from collections.abc import Iterator, Sequence
+from functools import partial
+from pathlib import Path
+
+from alerts.notification_queue import Message, Notifier, NotSentError
+from alerts.notifiers import to_apprise, to_webhook
+from ingest.problems import InputError
+from ingest.sources.address import MqttAddress
+from ingest.sources.link import in_plain_words
+from ingest.sources.url import parse_source
+from ingest.text.lines import text_head
+from tauwatch.config.schema import AlertsSection
+from tauwatch.config.station import naming, resolved
+from tauwatch.publish.influx.client import is_http_url
+
+MOST_APPRISE_URLS = 20
+EVENTS_PER_MAIL = 20
+_LARGEST_FILE_BYTES = 1 << 16
+_BETWEEN_URLS = re.compile(r"[\s,;]*\s(?=\w+://)")
+
+
+def build_notifiers(section: AlertsSection, base: Path) -> Iterator[Notifier]:
+    """Each has a queue of its own. No error repeats a key's value, in case the secret was put there."""
+    if section.mqtt is not None:
+        with naming("alerts.mqtt"):
+            yield Notifier("mqtt", partial(_to_mqtt, _broker(section.mqtt, base)))
+    hooks = _urls("webhook", section.webhook_env, section.webhook_file, base)
+    if hooks := [section.webhook] if section.webhook else hooks:
+        if len(hooks) > 1 or not is_http_url(hooks[0]):
+            raise InputError("alerts: the webhook is one URL that starts with http:// or https://")
+        yield Notifier("webhook", partial(to_webhook, hooks[0]))
+    for number, url in enumerate(_urls("apprise", section.apprise_env, section.apprise_file, base), 1):
+        yield Notifier(
+            f"apprise-{number}", partial(to_apprise, url), EVENTS_PER_MAIL, section.apprise_severity
+        )
+
+
+def _broker(url: str, base: Path) -> MqttAddress:
+    address = parse_source(url, base)
+    if not isinstance(address, MqttAddress) or "+" in address.topic or "#" in address.topic:
+        raise InputError("give a broker and one topic without + or #, as in mqtt://broker/ship/alerts")
+    return address
+
+
+def _urls(name: str, variable: str | None, file: str | None, base: Path) -> list[str]:
+    """The URLs in a variable or a file: one a line or with spaces between them, and # before a comment."""
+    if variable is None and file is None:
+        return []
+    key = f"alerts.{name}_{'env' if file is None else 'file'}"
+    if file is not None:
+        with naming(key):
+            text = _read(resolved(base, file))
+    elif not (text := os.environ.get(variable or "", "")):
+        raise InputError(f"{key} names a variable that is not set; set it for the service")
+    lines = [line.strip() for line in text.splitlines() if not line.lstrip().startswith("#")]
+    urls = [url.strip("\"'") for line in lines if line for url in _BETWEEN_URLS.split(line)]
+    if not 0 < len(urls) <= MOST_APPRISE_URLS or not all(re.match(r"\w+://", url) for url in urls):
+        raise InputError(f"{key} must lead to 1 to {MOST_APPRISE_URLS} URLs and nothing else, one a line")
+    return list(dict.fromkeys(urls))
+
+
+def _read(path: Path) -> str:
+    try:
+        with path.open("rb") as file:
+            raw = file.read(_LARGEST_FILE_BYTES + 1)
+    except OSError as error:
+        raise InputError(f"the file cannot be read ({error.strerror}); check the path") from None
+    if len(raw) > _LARGEST_FILE_BYTES:
+        raise InputError("the file is over 64 KiB; is it the right one?")
+    return text_head(raw)
+
+
+async def _to_mqtt(address: MqttAddress, messages: Sequence[Message]) -> None:
+    from ingest.sources.mqtt import connect
+
+    try:
+        async with connect(address) as client:
+            for message in messages:
+                await client.publish(address.topic, json.dumps(message), qos=1)
+    except (OSError, InputError) as error:
+        raise NotSentError(in_plain_words(error)) from None

@@ -1,0 +1,296 @@
+"""The service: sources into the journal, the journal through the engine, the outbox to InfluxDB."""
+
+import asyncio
+import errno
+import logging
+import sqlite3
+import time
+from collections.abc import Awaitable, Callable, Iterator, Sequence
+from contextlib import ExitStack, suppress
+from functools import partial
+from pathlib import Path
+from typing import NoReturn
+
+from ingest.backoff import Backoff
+from ingest.journal import Cursor, Journal
+from tauwatch.publish.influx.delivery import deliver
+from tauwatch.publish.influx.publisher import Publisher
+from tauwatch.service import systemd
+from tauwatch.service.alerting import Alerting, AlertListener
+from tauwatch.service.calibration.monitor import CalibrationMonitor
+from tauwatch.service.engine import Engine
+from tauwatch.service.health import Monitor
+from tauwatch.service.intake import Intake
+from tauwatch.service.metrics import health_points
+from tauwatch.service.retention import MEGABYTE, forget_idle_streams, keep_spare, tidy, use_spare
+from tauwatch.service.settings import Settings
+from tauwatch.service.status import STATUS_KEY, Status
+from tauwatch.service.web.server import serve
+from tauwatch.store.database import locked, open_store, save_state, transaction
+from tauwatch.store.observations import Revision
+from tauwatch.store.outbox import Outbox
+
+log = logging.getLogger(__name__)
+
+Listener = Callable[[Sequence[Revision]], None]
+Job = Callable[[], Awaitable[object]]
+JOURNAL = "journal"
+IDLE_S = 1.0
+BREATH_S = 0.05  # between two turns of recomputing history, for the sources and couriers
+REPORT_S = 5.0
+PUBLISH_HEALTH_S = 30.0
+TIDY_S = 300.0
+FAREWELL_S = 3.0  # how long a shutdown waits for the last points to be delivered
+RETRY_S = 5.0  # the longest wait before a failed job is started again
+STEADY_S = 60.0  # a job that ran this long had recovered
+
+
+async def run_service(
+    settings: Settings,
+    stop: asyncio.Event,
+    listener: Listener = lambda _: None,
+    alert_listener: AlertListener = lambda _: None,
+) -> None:
+    """Run until `stop` is set. The listeners are told of each new or changed result, and each alert event."""
+    storage = settings.storage
+    journal = Journal(
+        settings.folder / JOURNAL,
+        max_bytes=round(storage.journal_mb * MEGABYTE),
+        keep_days=storage.journal_days,
+        reserve_bytes=round(storage.reserve_mb * MEGABYTE),
+    )
+    monitor = Monitor(settings, journal)
+    with ExitStack() as held:
+        if not await _when_possible(partial(_claim, held, settings.folder), monitor, stop):
+            return
+        log.info("%s: starting, with its data in %s", settings.station.name, settings.folder)
+        async with Intake(settings, journal, monitor.sources) as intake:
+            web = [] if settings.listen is None else [_start("web", partial(serve, settings, monitor))]
+            try:
+                if await _when_possible(partial(_open, held, settings.folder, monitor), monitor, stop):
+                    await _Service(settings, journal, intake, monitor, listener, alert_listener).run(stop)
+            finally:
+                await _cancel(web)
+    log.info("%s: stopped", settings.station.name)
+
+
+def _claim(held: ExitStack, folder: Path) -> None:
+    (folder / JOURNAL).mkdir(parents=True, exist_ok=True)
+    held.enter_context(locked(folder))
+
+
+def _open(held: ExitStack, folder: Path, monitor: Monitor) -> None:
+    try:
+        monitor.db = held.enter_context(open_store(folder))
+    except sqlite3.OperationalError:
+        use_spare(folder)
+        raise
+
+
+async def _when_possible(step: Callable[[], None], monitor: Monitor, stop: asyncio.Event) -> bool:
+    """Do a step of the start, waiting out a full disk. False if the service is stopped first."""
+    while not stop.is_set():
+        try:
+            step()
+            return True
+        except (OSError, sqlite3.OperationalError) as error:
+            if not _may_be_full_disk(error):
+                raise
+            monitor.failed(error)
+        systemd.notify("READY=1")
+        systemd.alive()
+        with suppress(TimeoutError):
+            await asyncio.wait_for(stop.wait(), IDLE_S)
+    return False
+
+
+def _may_be_full_disk(error: OSError | sqlite3.OperationalError) -> bool:
+    if isinstance(error, OSError):
+        return error.errno in (errno.ENOSPC, errno.EDQUOT)
+    return error.sqlite_errorcode & 0xFF in (
+        sqlite3.SQLITE_FULL,
+        sqlite3.SQLITE_IOERR,
+        sqlite3.SQLITE_CANTOPEN,
+    )
+
+
+class _Service:
+    def __init__(
+        self,
+        settings: Settings,
+        journal: Journal,
+        intake: Intake,
+        monitor: Monitor,
+        listener: Listener,
+        alert_listener: AlertListener,
+    ) -> None:
+        assert monitor.db is not None
+        self._settings, self._db, self._journal, self._listener = settings, monitor.db, journal, listener
+        self._intake, self._monitor = intake, monitor
+        self._outbox = Outbox(self._db, round(settings.storage.outbox_mb * MEGABYTE))
+        self._publisher = Publisher(self._outbox, settings.station.name, settings.final_only)
+        self._alerting = Alerting(settings, self._db, self._outbox, monitor, alert_listener)
+        self._review = CalibrationMonitor(self._db, settings, self._publisher, self._alerting)
+        self._wakers = {destination.name: asyncio.Event() for destination in settings.destinations}
+        self._engine: Engine | None = None
+        self._failed_at: Cursor = (0, 0)
+        self._next_health_s = self._next_tidy_s = time.monotonic()
+        self._next_tidy_bytes = 0.0
+
+    async def run(self, stop: asyncio.Event) -> None:
+        working = [_start(name, job) for name, job in self._jobs()]
+        couriers = [
+            _start(
+                to.name,
+                partial(deliver, self._outbox, to, self._monitor.deliveries[to.name], self._wakers[to.name]),
+            )
+            for to in self._settings.destinations
+        ]
+        try:
+            systemd.notify("READY=1")
+            await stop.wait()
+            systemd.notify("STOPPING=1")
+            await self._intake.stop_reading()
+            await _cancel(working)
+            await self._last_work()
+        finally:
+            await _cancel(working + couriers)
+
+    def _jobs(self) -> Iterator[tuple[str, Job]]:
+        yield "processing", self._process
+        yield "housekeeping", self._keep_house
+        yield "alerts", self._watch
+        yield "calibration review", self._keep_reviewing
+        yield from self._alerting.jobs()
+
+    async def _process(self) -> NoReturn:
+        engine = None
+        try:
+            engine = Engine(self._db, self._settings, self._publisher, self._monitor.problems)
+            self._journal.consumed(engine.saved_cursor)
+            while True:
+                self._engine = None  # one that fails in its turn must not be used again
+                await self._turn(engine, checkpoint=self._monitor.wants_checkpoints())
+                self._engine = engine
+                await asyncio.sleep(0)
+                if not engine.busy:
+                    with suppress(TimeoutError):
+                        async with asyncio.timeout(BREATH_S if engine.recomputing else IDLE_S):
+                            await self._intake.grown()
+        except Exception as error:
+            self._monitor.failed(error)
+            self._failed_at = (engine and engine.cursor) or (0, 0)
+            if isinstance(error, sqlite3.OperationalError):
+                use_spare(self._settings.folder)
+                with suppress(sqlite3.Error):
+                    self._report()
+            raise
+
+    async def _turn(self, engine: Engine, *, checkpoint: bool) -> None:
+        saved = engine.saved_cursor
+        if not engine.busy:
+            chunks, cursor = self._journal.read(engine.cursor)
+            # A whole file can take seconds to decode, and the web and InfluxDB must be served meanwhile.
+            slow = any(chunk.ends and not chunk.live for chunk in chunks)
+            records = await asyncio.to_thread(engine.decode, chunks) if slow else engine.decode(chunks)
+            engine.take(records, cursor, time.time_ns())
+        writes = self._db.total_changes
+        changed = engine.work(time.time_ns(), checkpoint=checkpoint)
+        past_failure = not engine.busy and (engine.saved_cursor or (0, 0)) >= self._failed_at
+        self._monitor.worked(stored=self._db.total_changes > writes and past_failure)
+        if engine.saved_cursor != saved:
+            self._journal.consumed(engine.saved_cursor)
+        if changed:
+            self._wake_couriers()
+            self._review.note(changed, time.time_ns())
+            self._listener(changed)
+
+    async def _keep_house(self) -> NoReturn:
+        while True:
+            systemd.alive()
+            status = self._monitor.status()
+            self._monitor.log_changes(status)
+            for chore in (partial(self._tidy, status), self._report):
+                try:
+                    chore()
+                except sqlite3.OperationalError:  # a full disk, which processing reports
+                    use_spare(self._settings.folder)
+            await asyncio.sleep(REPORT_S)
+
+    async def _watch(self) -> NoReturn:
+        while True:
+            with suppress(sqlite3.OperationalError):  # a full disk, which processing reports
+                if self._alerting.tick(time.time_ns(), self._monitor.status()):
+                    self._wake_couriers()
+            await asyncio.sleep(REPORT_S)
+
+    async def _keep_reviewing(self) -> NoReturn:
+        self._review.catch_up()
+        while True:
+            if worked := self._review.step(time.time_ns()):
+                self._wake_couriers()
+            await asyncio.sleep(BREATH_S if worked else IDLE_S)
+
+    def _tidy(self, status: Status) -> None:
+        received = sum(source.bytes for source in status.sources)  # a catch-up outruns the timer
+        if status.disk_low or time.monotonic() >= self._next_tidy_s or received >= self._next_tidy_bytes:
+            self._next_tidy_bytes = received + self._settings.storage.recent_mb * MEGABYTE / 4
+            self._next_tidy_s = time.monotonic() + TIDY_S
+            tidy(self._db, self._settings.storage, status.time_ns, short_of_space=status.disk_low)
+            forget_idle_streams(self._db, self._settings.feeds)
+            self._monitor.drop_abandoned_queues()
+        if not status.disk_low and status.state != "failing":
+            keep_spare(self._settings.folder, status.disk_free_bytes)
+
+    def _report(self) -> None:
+        status = self._monitor.status()
+        with transaction(self._db):
+            save_state(self._db, STATUS_KEY, status.model_dump(), status.time_ns)
+            if time.monotonic() >= self._next_health_s:
+                self._next_health_s = time.monotonic() + PUBLISH_HEALTH_S
+                self._publisher.health(health_points(status))
+        self._wake_couriers()
+
+    async def _last_work(self) -> None:
+        """Store and send what is at hand. Whatever is left is in the journal and the outbox."""
+        with suppress(Exception):
+            async with asyncio.timeout(FAREWELL_S):
+                with suppress(Exception):
+                    async with asyncio.timeout(IDLE_S):
+                        await self._intake.drained()
+                if self._engine is not None:
+                    await self._turn(self._engine, checkpoint=True)
+                while self._monitor.delivering():  # noqa: ASYNC110 (the couriers tell nobody)
+                    await asyncio.sleep(0.05)
+
+    def _wake_couriers(self) -> None:
+        for waker in self._wakers.values():
+            waker.set()
+
+
+def _start(name: str, job: Job) -> asyncio.Task[NoReturn]:
+    return asyncio.create_task(_for_ever(name, job))
+
+
+async def _for_ever(name: str, job: Job) -> NoReturn:
+    """Start a job again whenever it fails, and log each new cause once."""
+    backoff, last = Backoff(longest_s=RETRY_S), ""
+    while True:
+        started_s = time.monotonic()
+        try:
+            await job()
+        except Exception as error:
+            if time.monotonic() - started_s > STEADY_S:
+                backoff.reset()
+                last = ""
+            if repr(error) != last:
+                expected = isinstance(error, OSError | sqlite3.DatabaseError)
+                log.error("%s: %s; trying again", name, error, exc_info=not expected)
+            last = repr(error)
+        await asyncio.sleep(backoff.next_s())
+
+
+async def _cancel(tasks: Sequence[asyncio.Task[NoReturn]]) -> None:
+    for task in tasks:
+        task.cancel()
+    await asyncio.gather(*tasks, return_exceptions=True)

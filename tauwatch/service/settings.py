@@ -1,0 +1,148 @@
+"""What the service reads from, writes to and keeps, worked out from the config before it starts."""
+
+import os
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from alerts.notification_queue import Notifier
+from ingest.decoders.base import Format, Options
+from ingest.formats import formats_of
+from ingest.problems import InputError
+from ingest.sources.address import MqttAddress
+from ingest.sources.url import Address, parse_source
+from ingest.text.lines import text_head
+from tauwatch.config.load import load_config
+from tauwatch.config.schema import AlertsSection, Config, InfluxSection, StorageSection, listen_address
+from tauwatch.config.station import Setup, Station, build_station, data_folder, naming, resolved
+from tauwatch.publish.influx.client import Destination
+from tauwatch.service.notifiers import build_notifiers
+
+_THERMOSTATS_C = {"guvis-3511": (39.5, 40.5)}
+
+
+@dataclass(frozen=True)
+class Feed:
+    """One source, and whom it is for."""
+
+    name: str
+    address: Address
+    silence_s: float
+    options: Options
+    setup: Setup | None = None  # None for navigation and weather
+
+    def formats(self) -> list[Format]:
+        """What its streams may be in."""
+        return formats_of(self.setup.model if self.setup else None, self.options)
+
+
+@dataclass(frozen=True)
+class Settings:
+    """All that the service needs."""
+
+    station: Station
+    folder: Path
+    feeds: tuple[Feed, ...]
+    destinations: tuple[Destination, ...]
+    final_only: dict[str, bool]  # by destination
+    listen: tuple[str, int] | None
+    navigation_wait_s: float
+    storage: StorageSection
+    alerts: AlertsSection
+    notifiers: tuple[Notifier, ...] = field(repr=False)  # they hold secrets
+    sensor_ranges_c: dict[str, tuple[float, float] | None]  # by instrument
+
+
+def load_settings(path: Path) -> Settings:
+    """The settings of a config file."""
+    config = load_config(path)
+    with naming(str(path)):
+        return build_settings(config, path.absolute().parent)
+
+
+def build_settings(config: Config, base: Path) -> Settings:
+    """The settings of a config whose paths are relative to `base`."""
+    station = build_station(config, base)
+    sections = {
+        name: s for name, s in (("influxdb", config.influxdb), ("shore", config.shore)) if s is not None
+    }
+    return Settings(
+        station=station,
+        folder=data_folder(config, base),
+        feeds=_feeds(config, station, base),
+        destinations=tuple(_destination(name, section, base) for name, section in sections.items()),
+        final_only={name: section.final_only for name, section in sections.items()},
+        listen=listen_address(config.web.listen) if config.web else None,
+        navigation_wait_s=config.navigation.wait_s,
+        storage=config.storage,
+        alerts=config.alerts,
+        notifiers=tuple(build_notifiers(config.alerts, base)),
+        sensor_ranges_c={i.name: i.sensor_range_c or _THERMOSTATS_C.get(i.model) for i in config.instrument},
+    )
+
+
+def _feeds(config: Config, station: Station, base: Path) -> tuple[Feed, ...]:
+    if not config.instrument:
+        raise InputError("there is no [[instrument]]; add one with its name, model and source")
+    feeds = {}
+    for number, url in enumerate(config.navigation.sources, 1):
+        with naming(f"navigation.sources[{number}]"):
+            address = parse_source(url, base)
+        name = f"navigation {address}"
+        feeds[name] = Feed(name, address, config.navigation.silence_s, station.navigation_options)
+    for number, (section, setup) in enumerate(zip(config.instrument, station.setups, strict=True), 1):
+        with naming(f"instrument[{number}].source"):
+            if section.source is None:
+                raise InputError('it is missing; add one such as source = "tail:raw/*.csv"')
+            address = parse_source(section.source, base)
+        if setup.instrument.local_clock and section.timezone is None:
+            raise InputError(
+                f"instrument[{number}].timezone: it is missing, and the files of model {setup.model} state"
+                ' no zone; add that of the logging computer, such as timezone = "Europe/Athens" or "UTC"'
+            )
+        feeds[setup.name] = Feed(setup.name, address, section.silence_s, setup.options, setup)
+    located = all(map(_may_state_position, feeds.values()))
+    if station.site is None and not config.navigation.sources and not located:
+        raise InputError(
+            "nothing says where the station is; give navigation.sources on a ship,"
+            " or station.latitude and station.longitude on land"
+        )
+    return tuple(feeds.values())
+
+
+def _may_state_position(feed: Feed) -> bool:
+    if feed.setup is None or feed.setup.instrument.band:
+        return False
+    messages = isinstance(feed.address, MqttAddress)
+    return feed.setup.instrument.states_position or messages or "latitude" in feed.options.columns
+
+
+def _destination(name: str, section: InfluxSection, base: Path) -> Destination:
+    ca_file = resolved(base, section.ca_file) if section.ca_file else None
+    if ca_file is not None and not ca_file.is_file():
+        raise InputError(f"{name}.ca_file: there is no file {ca_file}; check the path")
+    usual = f"TAUWATCH_{name.upper()}"
+    return Destination(
+        name=name,
+        url=section.url,
+        database=section.database,
+        username=section.username or os.environ.get(f"{usual}_USERNAME", ""),
+        password=_password(name, section, base) or os.environ.get(f"{usual}_PASSWORD", ""),
+        retention_policy=section.retention_policy or "",
+        gzip=section.gzip,
+        timeout_s=section.timeout_s,
+        ca_file=ca_file,
+    )
+
+
+def _password(name: str, section: InfluxSection, base: Path) -> str:
+    """The errors repeat neither key's value, in case the secret itself was put there."""
+    if section.password_env is not None:
+        if not os.environ.get(section.password_env):
+            raise InputError(f"{name}.password_env names a variable that is not set; set it for the service")
+        return os.environ[section.password_env]
+    if section.password_file is None:
+        return ""
+    try:
+        return text_head(resolved(base, section.password_file).read_bytes()).strip()
+    except OSError as error:
+        raise InputError(f"{name}.password_file cannot be read ({error.strerror}); check the path") from None

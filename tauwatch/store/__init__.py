@@ -1,0 +1,1 @@
+"""Every table, query and migration, and the calibration ledger. Other folders call typed functions."""

@@ -1,0 +1,57 @@
+"""What each morning and afternoon said about the calibration: its Langley fits and its drift evidence."""
+
+import json
+import sqlite3
+from dataclasses import asdict, dataclass
+
+from processing.calibration.langley.record import Langley
+from processing.diagnosis.drift.evidence import Evidence
+
+SCHEMA = """
+CREATE TABLE half_days (
+    instrument TEXT NOT NULL,
+    start_ns INTEGER NOT NULL,
+    end_ns INTEGER NOT NULL,
+    finished INTEGER NOT NULL,
+    langleys TEXT NOT NULL,
+    evidence TEXT NOT NULL,
+    PRIMARY KEY (instrument, start_ns)
+);
+"""
+
+
+@dataclass(frozen=True)
+class HalfDay:
+    """An unfinished one has evidence, but no Langley fits yet."""
+
+    finished: bool
+    langleys: list[Langley]
+    evidence: Evidence
+
+
+def store(db: sqlite3.Connection, instrument: str, half: HalfDay) -> None:
+    """Put a half day in the place of whatever was stored for its time."""
+    period = instrument, half.evidence.start_ns, half.evidence.end_ns
+    db.execute("DELETE FROM half_days WHERE instrument = ?1 AND end_ns >= ?2 AND start_ns <= ?3", period)
+    texts = json.dumps([asdict(fit) for fit in half.langleys]), json.dumps(half.evidence.to_json())
+    db.execute("INSERT INTO half_days VALUES (?, ?, ?, ?, ?, ?)", (*period, half.finished, *texts))
+
+
+def newest(db: sqlite3.Connection, instrument: str, count: int) -> list[HalfDay]:
+    """An instrument's last half days, in time order."""
+    query = (
+        "SELECT finished, langleys, evidence FROM half_days WHERE instrument = ?"
+        " ORDER BY start_ns DESC LIMIT ?"
+    )
+    return [
+        HalfDay(
+            bool(finished), [Langley(**fit) for fit in json.loads(fits)], Evidence.from_json(json.loads(seen))
+        )
+        for finished, fits, seen in db.execute(query, (instrument, count)).fetchall()[::-1]
+    ]
+
+
+def unfinished(db: sqlite3.Connection, instrument: str) -> list[int]:
+    """The ends of the half days that were still going on when they were stored."""
+    query = "SELECT end_ns FROM half_days WHERE instrument = ? AND NOT finished"
+    return [end_ns for (end_ns,) in db.execute(query, (instrument,))]

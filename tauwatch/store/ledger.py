@@ -1,0 +1,182 @@
+"""One instrument's calibration record, and what follows from it. Entries are only ever added."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Literal
+
+from processing.v0 import ALWAYS, Calibration, Constant, Period
+
+Kind = Literal["file", "import", "lamp", "langley", "rollback", "cleaning", "hardware"]
+EVENTS: tuple[Kind, ...] = ("cleaning", "hardware")
+CONFIG, AUTOMATIC = "the config", "auto_calibrate"  # who, where it was no person
+FEWEST_FITS = 6
+
+
+@dataclass(frozen=True, kw_only=True)
+class Entry:
+    """New constants by some method, a rollback, or an event that starts a new period."""
+
+    kind: Kind
+    made_ns: int
+    who: str
+    why: str = ""
+    source: str = ""  # the file or the fits that the constants come from
+    constants: tuple[Constant, ...] = ()
+    at_ns: int | None = None  # when the event took place, or the constants were last measured
+    undoes: int | None = None
+    number: int = 0  # from 1, given by `Ledger.adding`
+
+    @property
+    def time_ns(self) -> int:
+        """`at_ns` or, if that is not known, when the entry was made."""
+        return self.made_ns if self.at_ns is None else self.at_ns
+
+    @property
+    def valid_from_ns(self) -> int:
+        """When its first constant begins."""
+        return min((constant.valid_from_ns for constant in self.constants), default=ALWAYS)
+
+
+@dataclass(frozen=True)
+class Change:
+    """One channel of a proposal."""
+
+    channel: int
+    v0: float
+    relative_u95: float
+    n: int  # accepted fits
+    present_v0: float | None
+
+
+@dataclass(frozen=True)
+class Proposal:
+    """New constants from Langley fits, for an operator to accept."""
+
+    changes: tuple[Change, ...]
+    valid_from_ns: int
+    first_fit_ns: int
+    last_fit_ns: int
+
+    @property
+    def constants(self) -> tuple[Constant, ...]:
+        """What accepting it adds."""
+        return tuple(Constant(c.channel, c.v0, c.relative_u95, self.valid_from_ns) for c in self.changes)
+
+
+@dataclass(frozen=True)
+class Version:
+    """A period of the calibration in force, with the newest entry that gave it a constant."""
+
+    period: Period
+    valid_until_ns: int | None
+    entry: Entry
+
+
+@dataclass(frozen=True)
+class Ledger:
+    """The entries, and what the last look at the Langleys made of them."""
+
+    entries: tuple[Entry, ...] = ()
+    proposal: Proposal | None = None
+    waiting_for: str | None = None  # None: nobody has looked since the last entry
+
+    def adding(self, entry: Entry) -> "Ledger":
+        """With one more entry. That voids the proposal, which was made against the former state."""
+        made_ns, taken = entry.made_ns, {earlier.made_ns for earlier in self.entries}
+        while made_ns in taken:  # the time identifies an entry's points
+            made_ns += 1
+        return Ledger((*self.entries, replace(entry, number=len(self.entries) + 1, made_ns=made_ns)))
+
+    def with_file(self, calibration: Calibration | None, source: str, now_ns: int) -> "Ledger":
+        """With the config's calibration file as an entry, unless its content is the one last entered."""
+        constants = calibration.constants if calibration else ()
+        last = next((entry.constants for entry in reversed(self.entries) if entry.kind == "file"), ())
+        if set(constants) == set(last):
+            return self
+        why = "the file changed" if last and constants else "" if constants else "it names no file any more"
+        return self.adding(
+            Entry(
+                kind="file",
+                made_ns=now_ns,
+                who=CONFIG,
+                why=why,
+                source=source,
+                constants=constants,
+                at_ns=last_dated_ns(constants, now_ns),
+            )
+        )
+
+    @cached_property
+    def undone(self) -> frozenset[int]:
+        """The numbers of the entries that are rolled back. A rollback can itself be."""
+        numbers: set[int] = set()
+        for entry in reversed(self.entries):
+            if entry.undoes is not None and entry.number not in numbers:
+                numbers.add(entry.undoes)
+        return frozenset(numbers)
+
+    @property
+    def standing(self) -> list[Entry]:
+        """The entries that are not rolled back."""
+        return [entry for entry in self.entries if entry.number not in self.undone]
+
+    @cached_property
+    def origins(self) -> dict[Constant, Entry]:
+        """The constants in force, each with its entry."""
+        return layered(self.standing)
+
+    @cached_property
+    def calibration(self) -> Calibration | None:
+        """What is in force."""
+        return Calibration(tuple(self.origins)) if self.origins else None
+
+    def period_at(self, time_ns: int) -> Period | None:
+        """What is in force for one time."""
+        return self.calibration.period_at(time_ns) if self.calibration else None
+
+    def versions(self) -> list[Version]:
+        """The calibration in force, period by period."""
+        periods = self.calibration.periods if self.calibration else ()
+        ends = [*(period.start_ns for period in periods[1:]), None]
+        return [
+            Version(period, end, max((self.origins[c] for c in period.constants), key=lambda e: e.number))
+            for period, end in zip(periods, ends, strict=False)
+        ]
+
+    def period_start_ns(self) -> int | None:
+        """The time of the last cleaning or hardware change."""
+        return max((entry.time_ns for entry in self.standing if entry.kind in EVENTS), default=None)
+
+    def awaited(self) -> str:
+        """What has to happen before the instrument has a V0 of its present period; "" if nothing."""
+        if self.waiting_for is not None:
+            return self.waiting_for
+        return "" if self.calibration else more_fits(0)
+
+
+def layered(entries: Iterable[Entry]) -> dict[Constant, Entry]:
+    """The config's file replaces all before it. Other constants replace their channel's from their start."""
+    origins: dict[Constant, Entry] = {}
+    for entry in entries:
+        if entry.kind == "file":
+            origins = {} if entry.constants else {c: e for c, e in origins.items() if e.kind != "file"}
+        starts: dict[int, int] = {}
+        for new in entry.constants:
+            starts[new.channel] = min(new.valid_from_ns, starts.get(new.channel, new.valid_from_ns))
+        origins = {
+            old: origin
+            for old, origin in origins.items()
+            if old.channel not in starts or old.valid_from_ns < starts[old.channel]
+        } | dict.fromkeys(entry.constants, entry)
+    return origins
+
+
+def last_dated_ns(constants: Iterable[Constant], now_ns: int) -> int | None:
+    """The last `valid_from` that has come: the best guess at when a table's constants were measured."""
+    return max((c.valid_from_ns for c in constants if ALWAYS < c.valid_from_ns <= now_ns), default=None)
+
+
+def more_fits(count: int) -> str:
+    """What an instrument with too few Langleys waits for."""
+    return f"{FEWEST_FITS} clear mornings or afternoons with an accepted Langley fit; it has {count}"

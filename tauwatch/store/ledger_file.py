@@ -1,0 +1,178 @@
+"""The file that holds a station's calibrations. It is apart from the database, which can be rebuilt."""
+
+import json
+import os
+import time
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
+from dataclasses import asdict, replace
+from pathlib import Path
+
+from pydantic import TypeAdapter
+
+from ingest.problems import InputError
+from processing.v0 import Calibration
+from tauwatch.config.station import Setup
+from tauwatch.errors import Failure
+from tauwatch.store.database import locked
+from tauwatch.store.ledger import Entry, Ledger, Proposal, Version
+
+FORMAT_VERSION = 1
+FILE_NAME = "ledger.json"
+_LOCK_WAIT_S = 10.0
+_LEDGERS = TypeAdapter(dict[str, Ledger])
+
+Stamp = tuple[int, int, int] | None
+
+
+def stamp(path: Path) -> Stamp:
+    """Something that differs once a file has been written; None while there is none."""
+    try:
+        status = path.stat()
+    except (FileNotFoundError, NotADirectoryError):
+        return None
+    return status.st_ino, status.st_mtime_ns, status.st_size
+
+
+class LedgerFile:
+    """Always shows the file as it now is. Reading creates nothing, and several processes may write."""
+
+    def __init__(self, folder: Path) -> None:
+        self.path = folder / "calibration" / FILE_NAME
+        self._stamp: Stamp = None
+        self._ledgers: dict[str, Ledger] = {}
+
+    def ledger(self, instrument: str) -> Ledger:
+        """An instrument's whole record."""
+        if stamp(self.path) != self._stamp:
+            self._read()
+        return self._ledgers.get(instrument) or Ledger()
+
+    def calibration(self, instrument: str) -> Calibration | None:
+        """What is in force."""
+        return self.ledger(instrument).calibration
+
+    def versions(self, instrument: str) -> list[Version]:
+        """The same, period by period, each with its method, who and why."""
+        return self.ledger(instrument).versions()
+
+    def period_start_ns(self, instrument: str) -> int | None:
+        """The last cleaning or hardware change. Evidence from before it does not count."""
+        return self.ledger(instrument).period_start_ns()
+
+    def calibrated_ns(self, instrument: str) -> int | None:
+        """When the newest version was measured or, if that is not known, entered."""
+        versions = self.versions(instrument)
+        return versions[-1].entry.time_ns if versions else None
+
+    def proposal(self, instrument: str) -> Proposal | None:
+        """What awaits an operator's word."""
+        return self.ledger(instrument).proposal
+
+    def waiting_for(self, instrument: str) -> str:
+        """Words to follow "waiting for"; "" if the instrument has a V0 and nothing is to be done."""
+        return self.ledger(instrument).awaited()
+
+    def with_file(self, setup: Setup, now_ns: int) -> Ledger:
+        """The record as it is once the config's file has entered. This writes nothing."""
+        return _with_file(self.ledger(setup.name), setup, now_ns)
+
+    def in_force(self, setup: Setup) -> Setup:
+        """The instrument with the calibration that the service would use. This writes nothing."""
+        if not self.ledger(setup.name).entries:
+            return setup
+        calibration = self.with_file(setup, time.time_ns()).calibration
+        return replace(setup, calibration=calibration, calibration_file=self.path)
+
+    def enter_file(self, setup: Setup, now_ns: int) -> None:
+        """Take in the config's calibration file, if its content is new."""
+        self.update(setup.name, lambda ledger: _with_file(ledger, setup, now_ns))
+
+    def add(self, instrument: str, entry: Entry) -> Entry:
+        """Add an entry, and return it with its number."""
+        return self.update(instrument, lambda ledger: ledger.adding(entry)).entries[-1]
+
+    def roll_back(self, instrument: str, number: int | None, who: str, why: str, now_ns: int) -> Entry:
+        """Undo an entry; without a number, the newest that gave constants."""
+
+        def undo(ledger: Ledger) -> Ledger:
+            undoes = _to_undo(ledger, instrument, number)
+            return ledger.adding(Entry(kind="rollback", made_ns=now_ns, who=who, why=why, undoes=undoes))
+
+        return self.update(instrument, undo).entries[-1]
+
+    def update(self, instrument: str, change: Callable[[Ledger], Ledger]) -> Ledger:
+        """Store what `change` makes of a record, with no other writer in between, if it differs."""
+        before = self.ledger(instrument)
+        if change(before) == before:
+            return before
+        with self._exclusive():
+            self._read()
+            after = change(self.ledger(instrument))
+            self._write({**self._ledgers, instrument: after})
+            self._read()
+        return after
+
+    def _read(self) -> None:
+        found = stamp(self.path)  # first, so that a write in between is noticed next time
+        self._ledgers = {} if found is None else self._parsed(self.path.read_bytes())
+        self._stamp = found
+
+    def _parsed(self, content: bytes) -> dict[str, Ledger]:
+        try:
+            values = json.loads(content)
+            if values["format"] > FORMAT_VERSION:
+                newer = f"has format {values['format']} and this tauwatch reads up to {FORMAT_VERSION}"
+                raise Failure(f"{self.path} {newer}; upgrade tauwatch")
+            return _LEDGERS.validate_python(values["instruments"])
+        except (ValueError, KeyError, TypeError, RecursionError) as error:
+            raise Failure(
+                f"{self.path} is damaged ({str(error).splitlines()[0]}); restore it from a backup,"
+                " or move it away to start again from the config's calibration file"
+            ) from None
+
+    def _write(self, ledgers: dict[str, Ledger]) -> None:
+        values = {"format": FORMAT_VERSION, "instruments": {n: asdict(each) for n, each in ledgers.items()}}
+        scratch = self.path.with_suffix(".new")
+        with scratch.open("w", encoding="ascii") as file:
+            json.dump(values, file, indent=1, allow_nan=False)
+            file.flush()
+            os.fsync(file.fileno())
+        scratch.replace(self.path)
+        if os.name == "posix":  # the new name must outlast a power cut too
+            folder = os.open(self.path.parent, os.O_RDONLY)
+            try:
+                os.fsync(folder)
+            finally:
+                os.close(folder)
+
+    @contextmanager
+    def _exclusive(self) -> Iterator[None]:
+        until_s = time.monotonic() + _LOCK_WAIT_S
+        with ExitStack() as held:
+            while True:
+                try:
+                    held.enter_context(locked(self.path.parent))
+                    break
+                except Failure:
+                    if time.monotonic() > until_s:
+                        raise Failure(f"another tauwatch is writing {self.path}; try again") from None
+                    time.sleep(0.01)
+            yield
+
+
+def _with_file(ledger: Ledger, setup: Setup, now_ns: int) -> Ledger:
+    return ledger.with_file(setup.calibration, str(setup.calibration_file or ""), now_ns)
+
+
+def _to_undo(ledger: Ledger, instrument: str, number: int | None) -> int:
+    if number is None:
+        giving = [entry.number for entry in ledger.standing if entry.constants]
+        if not giving:
+            raise InputError(f"{instrument} has no calibration to roll back")
+        return giving[-1]
+    if number in ledger.undone:
+        raise InputError(f"entry {number} of {instrument} is already rolled back")
+    if not 1 <= number <= len(ledger.entries):
+        raise InputError(f"{instrument} has no entry {number}; `tauwatch calibration list` shows them")
+    return number

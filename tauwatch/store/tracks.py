@@ -1,0 +1,144 @@
+"""Decoded records, looked up by their own time whatever the order in which they came."""
+
+import sqlite3
+from collections import defaultdict
+from collections.abc import Iterator
+from itertools import pairwise
+from typing import Generic
+
+import numpy as np
+
+from processing.arrays import DAY, IntArray
+from processing.records import Series
+from processing.spans import EARLIEST, LATEST, Span
+from tauwatch.store.packing import R, pack, unpack
+
+SCHEMA = """
+CREATE TABLE blocks (
+    id INTEGER PRIMARY KEY,
+    track TEXT NOT NULL,
+    start_ns INTEGER NOT NULL,
+    end_ns INTEGER NOT NULL,
+    saved_ns INTEGER NOT NULL,
+    data BLOB NOT NULL
+);
+CREATE INDEX blocks_by_time ON blocks (track, end_ns, start_ns);
+CREATE INDEX blocks_by_age ON blocks (track, saved_ns);
+"""
+_MOST_ROWS = 16_384
+_SMALL_BLOCK_BYTES = 8192  # a stored block under this size takes in the next one, so that reads stay few
+_OVERLAPPING = "FROM blocks WHERE track = ?1 AND end_ns BETWEEN ?2 AND ?3 + 86400000000000 AND start_ns <= ?3"
+
+
+def pieces(time: IntArray) -> Iterator[slice]:
+    """Cut ascending times into runs of a bounded number of rows, each inside one UTC day."""
+    midnights = (
+        (np.flatnonzero(np.diff(time // DAY)) + 1).tolist() if time[0] // DAY < time[-1] // DAY else []
+    )
+    for start, end in pairwise([0, *midnights, len(time)]):
+        for first in range(start, end, _MOST_ROWS):
+            yield slice(first, min(first + _MOST_ROWS, end))
+
+
+def in_order(rows: R) -> R:
+    """The rows in ascending time, each time once.
+
+    Of two readings at one time the smaller stays, so that it does not matter which feed was faster.
+    """
+    if (rows.time[1:] > rows.time[:-1]).all():
+        return rows
+    order = rows.time.argsort(kind="stable")
+    time = rows.time[order]
+    first = np.r_[True, time[1:] != time[:-1]]
+    kept = rows.take(order[first])
+    if isinstance(rows, Series) and isinstance(kept, Series):
+        repeats = np.flatnonzero(~first)
+        np.minimum.at(kept.value, repeats - np.arange(1, len(repeats) + 1), rows.value[order[repeats]])
+    return kept
+
+
+class Track(Generic[R]):
+    """The rows of one kind from one origin. New rows stay in memory until `save`."""
+
+    def __init__(self, connection: sqlite3.Connection, name: str, kind: type[R]) -> None:
+        self._db, self.name, self._kind = connection, name, kind
+        self._unsaved: list[R] = []
+
+    def add(self, rows: R) -> list[Span]:
+        """Take rows in any order, and say which periods they lie in."""
+        if not len(rows):
+            return []
+        rows = in_order(rows)
+        blocks = [rows.take(piece) for piece in pieces(rows.time)]
+        self._unsaved += blocks
+        return [_span(block) for block in blocks]
+
+    def holds(self, start: int, end: int) -> bool:
+        """Whether any block reaches into the period."""
+        if any(_overlaps(block, start, end) for block in reversed(self._unsaved)):
+            return True
+        return bool(self._db.execute(f"SELECT 1 {_OVERLAPPING} LIMIT 1", (self.name, start, end)).fetchone())
+
+    def read(self, start: int = EARLIEST, end: int = LATEST) -> R | None:
+        """The period's rows in ascending time, each time once; None if there are none."""
+        stored = self._db.execute(f"SELECT id, data {_OVERLAPPING}", (self.name, start, end))
+        blocks = [unpack(self._kind, data) for _, data in sorted(stored)]
+        blocks += [block for block in self._unsaved if _overlaps(block, start, end)]
+        parts = [part for block in blocks if len(part := _cut(block, start, end))]
+        return in_order(self._kind.join(parts)) if parts else None
+
+    def days(self) -> list[Span]:
+        """The UTC days that hold saved rows."""
+        query = "SELECT DISTINCT end_ns / ? FROM blocks WHERE track = ? ORDER BY 1"
+        return [Span(day * DAY, (day + 1) * DAY - 1) for (day,) in self._db.execute(query, (DAY, self.name))]
+
+    def remove(self, start: int, end: int) -> None:
+        """Take a period's rows out. What else their blocks held is unsaved again."""
+        stored = self._db.execute(f"SELECT id, data {_OVERLAPPING}", (self.name, start, end)).fetchall()
+        self._db.executemany("DELETE FROM blocks WHERE id = ?", [(number,) for number, _ in stored])
+        blocks = [unpack(self._kind, data) for _, data in stored] + self._unsaved
+        self._unsaved = [kept for block in blocks if len(kept := _without(block, start, end))]
+
+    def forget_unsaved(self, before: int) -> None:
+        """Free the memory of blocks that ended before a time."""
+        self._unsaved = [block for block in self._unsaved if block.time[-1] >= before]
+
+    def save(self, now_ns: int) -> None:
+        """Write the new rows, in the caller's transaction."""
+        by_day: dict[int, list[R]] = defaultdict(list)
+        for block in self._unsaved:
+            by_day[int(block.time[0]) // DAY].append(block)
+        for day, blocks in by_day.items():
+            rows = in_order(self._kind.join(self._take_small_block(day) + blocks))
+            self._db.executemany(
+                "INSERT INTO blocks (track, start_ns, end_ns, saved_ns, data) VALUES (?, ?, ?, ?, ?)",
+                ((self.name, *_span(b), now_ns, pack(b)) for b in map(rows.take, pieces(rows.time))),
+            )
+        self._unsaved = []
+
+    def _take_small_block(self, day: int) -> list[R]:
+        last = self._db.execute(
+            "SELECT id, CASE WHEN length(data) < ? THEN data END FROM blocks"
+            " WHERE track = ? AND end_ns BETWEEN ? AND ? ORDER BY end_ns DESC LIMIT 1",
+            (_SMALL_BLOCK_BYTES, self.name, day * DAY, (day + 1) * DAY - 1),
+        ).fetchone()
+        if last is None or last[1] is None:
+            return []
+        self._db.execute("DELETE FROM blocks WHERE id = ?", (last[0],))
+        return [unpack(self._kind, last[1])]
+
+
+def _span(block: R) -> Span:
+    return Span(int(block.time[0]), int(block.time[-1]))
+
+
+def _overlaps(block: R, start: int, end: int) -> bool:
+    return bool(block.time[-1] >= start and block.time[0] <= end)
+
+
+def _without(block: R, start: int, end: int) -> R:
+    return block.take((block.time < start) | (block.time > end)) if _overlaps(block, start, end) else block
+
+
+def _cut(block: R, start: int, end: int) -> R:
+    return block if start <= block.time[0] and block.time[-1] <= end else block.between(start, end)
