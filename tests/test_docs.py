@@ -9,7 +9,8 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 def test_each_method_of_the_papers_names_code_and_a_test_that_exist():
     tests = "".join(path.read_text() for path in (ROOT / "tests").rglob("test_*.py"))
-    rows = re.findall(r"\| `(\S+):(\w+)` \| `(\S+)` \|", (ROOT / "docs" / "papers.md").read_text())
+    trace = (ROOT / "validation" / "papers.md").read_text()
+    rows = re.findall(r"\| `(\S+):(\w+)` \| `(\S+)` \|", trace)
     assert len(rows) > 30
     lacking = []
     for file, name, test in rows:

@@ -197,6 +197,14 @@ def catches(cruises: Sequence[Cruise], *, common: bool = False, **fault: float) 
     ]
 
 
+def _brief(finding: Finding) -> str:
+    """A finding's figures, without its sentence."""
+    size, u95, effect = (finding.values[key] for key in ("size", "size_u95", "aod_effect"))
+    who = "all" if finding.channel is None else f"{finding.channel} nm"
+    least = " at least" if "at least" in finding.summary else ""
+    return f"{who}{least} {100 * size:+.1f} ± {100 * u95:.1f} %, AOD {effect:+.3f}"
+
+
 def _row(label: str, caught: list[Catch]) -> str:
     def quantiles(values: list[float], form: str) -> str:
         found = np.quantile(values, [0.5, 0.9], method="inverted_cdf")
@@ -214,9 +222,9 @@ def study(seeds: Iterable[int] = REPORTED_SEEDS) -> Iterator[str]:
     """False alerts, and size against delay. Sizes other than the targets' get fewer cruises."""
     cruises = [cruise(seed) for seed in seeds]
     yield f"Single Langley fits scatter by {langley_scatter(cruises):.1%} at 500 nm."
-    false = [found.summary for one in cruises if (found := false_alert(one))]
+    false = [_brief(found) for one in cruises if (found := false_alert(one))]
     yield f"{len(false)} of {len(cruises)} cruises of {DAYS} days raise a false alert."
-    yield from false
+    yield from (f"False: {alert}" for alert in false)
     yield (
         "| loss | cases | clear days, median | 90 % | within 3 | within 7 | size when found, median | 90 % "
         "| other channel named | size within U95 |"
@@ -309,16 +317,16 @@ def first_alerts(one: Cruise, first: int = 0) -> dict[int | None, tuple[float, C
 
 def real(data: Path) -> Iterator[str]:
     """What the monitor says of real instruments."""
-    yield from (f"Polarstern: {finding.summary}" for finding in polarstern(data))
+    yield from (f"Polarstern: {_brief(finding)}" for finding in polarstern(data))
     yield from (f"MFRSR, {name} V0: {len(found)} findings" for name, found in mfrsr(data).items())
     series, calibration = santiago(data)
     untouched = series.judged(calibration)
     yield f"Santiago, untouched: {len(first_alerts(untouched))} alerts in {len(untouched.history)} half days"
-    yield from (f"  after {days} clear days: {f.summary}" for days, f in first_alerts(untouched).values())
+    for days, finding in first_alerts(untouched).values():
+        yield f"  after {days} clear days: {_brief(finding)}"
     first = len(untouched.history) // 2
     for channel in series.beams.channels:
-        yield f"Santiago, {channel} nm 10 % down from the middle of the series:"
         stepped = series.stepped(channel, untouched.history[first].start_ns, 0.9).judged(calibration)
-        yield from (
-            f"  after {days} clear days: {f.summary}" for days, f in first_alerts(stepped, first).values()
-        )
+        yield f"Santiago, {channel} nm 10 % down from the middle of the series:"
+        for days, finding in first_alerts(stepped, first).values():
+            yield f"  after {days} clear days: {_brief(finding)}"

@@ -40,7 +40,7 @@ def polarstern(data: Path) -> str:
         text("""Twenty minutes of a GUVis-3511 (TROPOS, 2018), against a plain implementation of
             Witthuhn's method that is good to about 0.01 and has no aureole correction. This is a
             cross-check, not truth: **no sun photometer beside a shadowband has been compared yet.** The
-            default [aureole correction](sweeps.md#the-aureole) was chosen to agree with it; the full
+            default [aureole correction](shadowband.md#the-aureole) was chosen to agree with it; the full
             one reads about 0.04 higher."""),
         table(("figure", "measured", "target"), rows),
     )
@@ -90,11 +90,11 @@ def pyrheliometer(data: Path) -> str:
 def photometers(data: Path) -> str:
     """The Microtops against itself, and LEDs against AERONET."""
     own = microtops.agreement(data / microtops.PATRAS)
-    rows = [
-        (unit, channel, score.pairs, f"{score.rmsd:.3f}")
-        for unit in led_santiago.UNITS
-        for channel, score in led_santiago.agreement(data, unit, led_santiago.observed(data, unit)[0]).items()
-    ]
+    rows = []
+    for unit in led_santiago.UNITS:
+        scores = led_santiago.agreement(data, unit, led_santiago.observed(data, unit)[0])
+        rmsd = ", ".join(f"{channel}: {score.rmsd:.3f}" for channel, score in scores.items())
+        rows.append((unit, min(score.pairs for score in scores.values()), rmsd))
     return section(
         "Photometers",
         text(f"""{own.rows} Microtops II rows match the instrument's own AOT within
@@ -103,7 +103,7 @@ def photometers(data: Path) -> str:
         text("""Two LED photometers in Santiago (Garrido et al. 2021) against the AERONET instrument
             beside them. V0 and the rule for a missed sun come from these same data, so this shows
             scatter, not accuracy."""),
-        table(("unit", "channel", "pairs", "RMSD"), rows),
+        table(("unit", "pairs", "RMSD by channel"), rows),
     )
 
 
@@ -158,7 +158,8 @@ def drift_monitor(data: Path) -> str:
         "Drift monitor on real instruments",
         text("""These data informed the monitor's noise model. Santiago's unit 010 really changed gain
             in its red channels on 31 August and 14 September; for about two days after that, the other
-            channels are wrongly blamed too."""),
+            channels are wrongly blamed too. Each alert gives a channel's error and its largest effect
+            on AOD."""),
         "\n".join(lines),
     )
 
