@@ -17,8 +17,8 @@ tauwatch. Smaller versions of the same experiments run as tests.
 SIMULATED = """\
 ## Simulated data
 
-Agreement with the [simulator](analyse.md#simulate-data-with-known-truth) tests the code under conditions that no file here covers. It
-is not accuracy on real data."""
+Agreement with the [simulator](analyse.md#simulate-data-with-known-truth) tests the code under conditions
+that no file here covers. It is not accuracy on real data."""
 
 
 def main(data: Path) -> None:

@@ -197,7 +197,7 @@ def catches(cruises: Sequence[Cruise], *, common: bool = False, **fault: float) 
     ]
 
 
-def _brief(finding: Finding) -> str:
+def _brief(finding: Condition) -> str:
     """A finding's figures, without its sentence."""
     size, u95, effect = (finding.values[key] for key in ("size", "size_u95", "aod_effect"))
     who = "all" if finding.channel is None else f"{finding.channel} nm"

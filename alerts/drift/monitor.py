@@ -1,4 +1,4 @@
-"""Drift findings from an instrument's evidence. See docs/drift.md."""
+"""Drift findings from an instrument's evidence. See docs/calibration-methods.md."""
 
 import math
 from collections.abc import Iterator, Mapping, Sequence

@@ -2,6 +2,9 @@
 
 The published test scales its model once for a whole series. Here the model is fitted to each window, so
 a verdict needs no distant row, and haze, altitude or a pyranometer's scale do not pass for cloud.
+
+The model is Haurwitz's at each row's own zenith angle, so a ship may move. The test sees changing light
+only: a smooth overcast is left to the tests on the beam.
 """
 
 import warnings

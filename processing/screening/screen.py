@@ -2,6 +2,32 @@
 
 A row's verdict depends on the rows from `LOOK_BACK_NS` before it to `LOOK_AHEAD_NS` after it, and on
 nothing else. It is provisional until those later rows are in.
+
+The limits, with τ the AOD and n the noise part of the row's uncertainty:
+
+    raised    over max(0.015, 0.03 τ) + 1.25 n above the hour's lowest level
+    bend      the distance from the line through the neighbours about one and three minutes away, less 15 %
+              of that line's rise
+    stretch   from 15 minutes before a row to 4 after
+    edge      a step between rows of over max(0.025, 0.08 τ) and 2 n, in quadrature
+    swing     a change of the 2½-minute mean, within 12 minutes, over max(0.014, 0.07 τ) and 1.3 n, likewise
+    settled   ten minutes with a standard deviation under max(0.002, 0.02 τ) + 0.5 n, or four steady minutes
+              after a falling edge
+
+- `triplet`: over max(0.02, 0.03 τ) + 1.5 n above the row before or after, unless in line with both; or the
+  file's own range is over max(0.01, 0.015 τ) in every channel from 650 to 1050 nm.
+- `smoothness`: the stretch's mean bend is over max(0.007, 0.025 τ) + 0.75 n, or for a raised row over
+  max(0.0015, 0.01 τ) + 0.5 n; or the row is raised, and an edge in the last 57 minutes or a falling swing in
+  the last 45 is over a quarter of its height; or the level has swung both ways in the last 30 minutes and
+  has not settled.
+- `cloud_nearby`: the row is raised and its stretch has a cloudy sweep or a weak beam; or over 80 % of the
+  rows within 4 minutes are such.
+- `outlier`: a single row is four standard deviations, and the triplet limit, from the last 40 minutes' mean.
+- `unscreened`: no other row from 20 minutes before to 4 after, not counting those within 45 s.
+
+Between rows over a minute apart, steps and bends are divided by the root of the interval in minutes. A row
+that is not raised passes the test of the stretch if it begins or ends four steady minutes. It passes every
+test of smoothness if it is less than a swing above ten settled minutes among the last 45.
 """
 
 from collections.abc import Iterator
