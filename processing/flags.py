@@ -86,5 +86,5 @@ def quality(flags: int) -> Quality:
 
 @cache
 def flag_names(flags: int) -> str:
-    """The flags as results spell them: `low_sun;assumed_ozone`."""
+    """The flags as results write them: `low_sun;assumed_ozone`."""
     return ";".join(name.lower() for name, flag in Flag.__members__.items() if flags & flag)

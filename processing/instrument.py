@@ -5,7 +5,6 @@ from dataclasses import dataclass, field
 from typing import Literal
 
 from processing.arrays import FloatArray
-from processing.aureole.phase_function import Aerosol
 
 DEFAULT_FWHM_NM = 10.0
 
@@ -77,6 +76,16 @@ class CosineResponse:
 
 
 @dataclass(frozen=True)
+class FittedPhase:
+    """A site's two-term Henyey-Greenstein phase function at one wavelength, as `fit-phase` prints it."""
+
+    wavelength_nm: float
+    weight: float  # of the first term
+    g1: float  # the terms' asymmetry parameters
+    g2: float
+
+
+@dataclass(frozen=True)
 class Regression:
     """AOD at 500 nm as a straight line in broadband AOD."""
 
@@ -107,9 +116,9 @@ class Instrument:
     funnel: Funnel | None = None
     cosine_response: CosineResponse | None = None
     field_of_view_deg: float | None = None  # the full angle of a collimator; None leaves its aureole in
-    phase_function: tuple[Aerosol, ...] = ()  # the site's own, by wavelength, for that aureole
+    phase_function: tuple[FittedPhase, ...] = ()  # the site's own, by wavelength, for that aureole
     noise_u95: float = 0.004  # of one direct-sun sample, relative, where its readings do not show it
-    states_position: bool = False  # its files say where it was
+    files_have_position: bool = False  # its files say where it was
     widest_spread: float | None = None  # between the readings of a sample whose tracker was on the sun
     dark_share: float = 0.0  # of `saturation`: less is dark signal and skylight, and no beam
     usual_fwhm_nm: float = DEFAULT_FWHM_NM  # of a channel whose width is not given
@@ -117,7 +126,7 @@ class Instrument:
     water_coefficients: tuple[float, float] | None = None  # a, b at 940 nm; None: the file's, or usual ones
     airmass: AirmassFormula = "kasten"
     rayleigh: RayleighFormula = "bodhaine"
-    local_clock: bool = False  # its times are a computer's local ones, with no zone stated
+    local_clock: bool = False  # its times are a computer's local ones, with no zone given
 
     def channel(self, nominal_nm: int) -> Channel:
         """The passband of a channel; for one that the model does not list, a usual one at its name."""

@@ -52,12 +52,14 @@ LED_MULTICHANNEL = Instrument(
     dark_share=0.01,
     usual_fwhm_nm=30.0,
     saturation=4095.0,
-    states_position=True,
+    files_have_position=True,
 )
 
 # Its 2.5° field of view is within WMO's limit, and its own AOT leaves the aureole in. So do we, by default.
-MICROTOPS_II = Instrument(channels={340: Channel(340.0, 2.0), 380: Channel(380.0, 4.0)}, states_position=True)
-MFRSR = Instrument(noise_u95=0.012, states_position=True)  # its files state the passbands
+MICROTOPS_II = Instrument(
+    channels={340: Channel(340.0, 2.0), 380: Channel(380.0, 4.0)}, files_have_position=True
+)
+MFRSR = Instrument(noise_u95=0.012, files_have_position=True)  # its files state the passbands
 
 # A plug-in's model joins these when it is registered.
 MODELS: dict[str, Instrument] = {
@@ -67,6 +69,6 @@ MODELS: dict[str, Instrument] = {
     "led-multichannel": LED_MULTICHANNEL,
     "mfrsr": MFRSR,
     "microtops-ii": MICROTOPS_II,
-    "pyrheliometer": Instrument(states_position=True),
-    "table": Instrument(states_position=True),
+    "pyrheliometer": Instrument(files_have_position=True),
+    "table": Instrument(files_have_position=True),
 }

@@ -60,7 +60,7 @@ def recovery(seas: int, minutes: int, turn_deg: float = 90.0) -> dict[str, Figur
         for key, found in aligned(scenario, minutes).estimates.items():
             true = getattr(scenario.radiometer, key.removeprefix("mount_").removeprefix("band_"))
             error = np.nan if found.value is None else abs((found.value - true + 180) % 360 - 180)
-            rows.setdefault(key, []).append((error, found.u95 or np.nan, found.doubt is None))
+            rows.setdefault(key, []).append((error, found.u95 or np.nan, found.why_undetermined is None))
     figures = {}
     for key, values in rows.items():
         error, u95, determined = np.array(values).T

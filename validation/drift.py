@@ -35,7 +35,7 @@ V0_ERROR_SD = 0.004  # of the calibration: once for all channels, and once for e
 REPORTED_SEEDS = range(1000, 1100)  # the thresholds were chosen on seeds under 1000
 LONGEST_WAIT = 14  # clear days
 LED_CONFIG = Path(__file__).parents[1] / "examples" / "led-multichannel.toml"
-_PHOTOMETER = Instrument(states_position=True)
+_PHOTOMETER = Instrument(files_have_position=True)
 
 
 @dataclass(frozen=True)

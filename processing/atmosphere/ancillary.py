@@ -17,8 +17,8 @@ USUAL_PRESSURE_SWING_HPA = 25.0
 OZONE_RANGE_DU = (80.0, 700.0)
 NO2_RANGE_DU = (0.0, 10.0)
 WATER_RANGE_CM = (0.0, 10.0)
-SISTER_HOLDS_NS = HOUR
-SISTER_U95 = 0.2  # relative: a 940 nm channel's, and an hour's change
+BORROWED_WATER_HOLDS_NS = HOUR
+BORROWED_WATER_U95 = 0.2  # relative: a 940 nm channel's, and an hour's change
 HUMIDITY_U95 = 0.4  # relative: twice the usual error that pvlib states for the formula
 _HUMIDITY_RANGE_PCT = (1.5, 105.0)  # less is a fraction, or a dead sensor
 _TEMPERATURE_RANGE_C = (-70.0, 60.0)
@@ -43,7 +43,7 @@ class Sources:
     beams: Beams
     navigation: Navigation
     atmosphere: Atmosphere
-    sister_water: Series | None = None  # another instrument's clear readings, in cm
+    borrowed_water: Series | None = None  # another instrument's clear readings, in cm
 
     def pressure_hpa(self) -> Input:
         """Pressure at the instrument. One that cannot occur at its altitude is set aside."""
@@ -56,9 +56,9 @@ class Sources:
         # On a hill, a high reading may be real or may have been reduced to sea level.
         reduction = np.clip(STANDARD_PRESSURE_HPA - standard, 0, None)
         maybe_reduced = (value - standard > USUAL_PRESSURE_SWING_HPA) & (reduction > USUAL_PRESSURE_SWING_HPA)
-        doubt = np.where(value < lowest, standard - value, np.where(maybe_reduced, reduction, 0))
-        u95 = np.hypot(np.choose(rank, (5.0, 15.0, USUAL_PRESSURE_SWING_HPA)), doubt)
-        return Input(value, u95, flags | (doubt > 0) * Flag.IMPLAUSIBLE_INPUT.value)
+        possible_error = np.where(value < lowest, standard - value, np.where(maybe_reduced, reduction, 0))
+        u95 = np.hypot(np.choose(rank, (5.0, 15.0, USUAL_PRESSURE_SWING_HPA)), possible_error)
+        return Input(value, u95, flags | (possible_error > 0) * Flag.IMPLAUSIBLE_INPUT.value)
 
     def ozone_du(self) -> Input:
         """Total ozone. The guess grows, and grows less certain, towards the poles."""
@@ -76,7 +76,7 @@ class Sources:
         return Input(value, value * np.choose(rank, (0.2, 0.5, 2.0)), flags)
 
     def pwv_cm(self, *, from_humidity: bool = False) -> Input:
-        """Precipitable water: measured, a sister's, perhaps from humidity, configured, or else guessed.
+        """Precipitable water: measured, borrowed, perhaps from humidity, configured, or else guessed.
 
         The guess falls with latitude and altitude.
         """
@@ -84,7 +84,7 @@ class Sources:
         guess = at_sea_level * np.exp(-self.beams.altitude_m / _WATER_SCALE_HEIGHT_M)
         value, rank, flags = self._choose(Quantity.WATER, WATER_RANGE_CM, guess, Flag.ASSUMED_WATER)
         share = np.choose(rank, (0.1, 0.5, 1.0))
-        worst_first = [(self._sister_cm(), SISTER_U95, Flag.WATER_FROM_SISTER)]
+        worst_first = [(self._borrowed_cm(), BORROWED_WATER_U95, Flag.WATER_FROM_SISTER)]
         if from_humidity:
             worst_first.insert(0, (self._humidity_cm(), HUMIDITY_U95, Flag.WATER_FROM_HUMIDITY))
         passed_over = flags & Flag.IMPLAUSIBLE_INPUT.value
@@ -98,14 +98,14 @@ class Sources:
         guessed = (water.flags & Flag.ASSUMED_WATER != 0) & (water.value != self.atmosphere.pwv_cm)
         return np.where(guessed, np.nan, water.value)
 
-    def _sister_cm(self) -> FloatArray:
-        """The sister's last reading, while it holds."""
-        time, sister = self.beams.time, self.sister_water
-        if sister is None or not len(sister):
+    def _borrowed_cm(self) -> FloatArray:
+        """The other instrument's last reading, while it holds."""
+        time, water = self.beams.time, self.borrowed_water
+        if water is None or not len(water):
             return np.full(len(time), np.nan)
-        last = sister.time.searchsorted(time, "right") - 1
+        last = water.time.searchsorted(time, "right") - 1
         return np.where(
-            (last >= 0) & (time - sister.time[last] <= SISTER_HOLDS_NS), sister.value[last], np.nan
+            (last >= 0) & (time - water.time[last] <= BORROWED_WATER_HOLDS_NS), water.value[last], np.nan
         )
 
     def _humidity_cm(self) -> FloatArray:

@@ -21,6 +21,7 @@ _LOWEST_REFRACTED_DEG = -0.8334  # the upper limb on the horizon
 _SEA_LEVEL_K = 288.15
 _LAPSE_K_PER_M = 0.0065
 STANDARD_PRESSURE_HPA = 1013.25
+MAX_ZENITH_DEG = 85.0  # beyond it the air mass, the horizon and the dark signal are too uncertain
 
 
 @dataclass(frozen=True)

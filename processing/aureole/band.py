@@ -9,8 +9,6 @@ from numpy.lib.stride_tricks import sliding_window_view
 from processing.arrays import FloatArray
 from processing.aureole.phase_function import FINE, SALT_AND_DUST, Aerosol
 from processing.instrument import AureoleCorrection
-from processing.shadowband.geometry import edge
-from processing.shadowband.shadow import Shadow
 
 # Two estimates of the aureole that a sweep takes for beam disagree. Scattering theory with AERONET's
 # phase functions gives about four times the 1 % of the beam that Witthuhn et al. (2017, §3.2) report for most
@@ -27,7 +25,7 @@ INFRARED_NM = 875.0
 
 _STEP_DEG = 0.5
 _DELTA_DEG = np.arange(0, 90 + _STEP_DEG / 2, _STEP_DEG)
-_NEAR_DEG = np.arange(0, 25 + _STEP_DEG / 2, _STEP_DEG)
+PROFILE_DEG = np.arange(0, 25 + _STEP_DEG / 2, _STEP_DEG)  # from the band's plane
 _DOWNWARD_AEROSOL = 0.8  # the share of scattered light that reaches the ground
 _DOWNWARD_RAYLEIGH = 0.5
 _RAYLEIGH_AT_1000_NM = 0.0086  # at sea level; a rough value serves here
@@ -35,13 +33,15 @@ _THEORY_U95 = 0.65  # mostly the particles' size: wide enough for radii from 1.9
 _ORDERS = (1, 2, 3)  # of diffraction
 
 
-def hidden_shares(shadow: Shadow) -> FloatArray:
-    """The share of singly scattered light behind the band, by sweep, sample, mode (fine, coarse) and node."""
-    shape = shadow.shape
-    lit, _, _ = edge((_NEAR_DEG - np.exp(shape.log_width)) / np.exp(shape.log_penumbra), 1.0)
+def hidden_shares(lit: FloatArray, delta_deg: FloatArray) -> FloatArray:
+    """The share of singly scattered light behind the band, by sweep, sample, mode (fine, coarse) and node.
+
+    Both arguments have a row per sweep. `lit` is the share of the diffuser that a point of the sky reaches
+    from each of `PROFILE_DEG`, and `delta_deg` is the sun's angle from the band's plane at each sample.
+    """
     by_angle = ((1 - lit)[:, None] @ _slice_pairs()[:, :, None])[..., 0, :]
     table = by_angle.reshape(2, len(NODES_NM), -1).transpose(2, 0, 1).copy()  # the sweeps one after another
-    place = np.abs(shadow.delta_deg) / _STEP_DEG
+    place = np.abs(delta_deg) / _STEP_DEG
     left = np.minimum(place.astype(int), len(_DELTA_DEG) - 2)
     rows = left + len(_DELTA_DEG) * np.arange(len(left))[:, None]
     shares = np.diff(table, axis=0).take(rows, axis=0)
@@ -70,7 +70,7 @@ def _interpolated(at_nodes: FloatArray, wavelength_nm: FloatArray) -> FloatArray
     return np.asarray(below + (place - left)[..., None, None] * (above - below))
 
 
-def correction(
+def shares_to_correct(
     at_nodes: FloatArray,
     sky_over_beam: FloatArray,
     wavelength_nm: FloatArray,
@@ -99,12 +99,12 @@ def correction(
 
 @cache
 def _slice_pairs() -> FloatArray:
-    """The light in the two slices `_NEAR_DEG` either side of a band at `_DELTA_DEG`, by mode and node."""
+    """The light in the two slices `PROFILE_DEG` either side of a band at `_DELTA_DEG`, by mode and node."""
     half = np.array([[_slices(mode.at(node)) for node in NODES_NM] for mode in (FINE, SALT_AND_DUST)])
-    reach = len(_NEAR_DEG) - 1
+    reach = len(PROFILE_DEG) - 1
     whole = np.concatenate([half[..., reach:0:-1], half, np.zeros_like(half[..., :reach])], axis=2)
     around = sliding_window_view(whole, 2 * reach + 1, axis=2)
-    return np.ascontiguousarray((around[..., reach:] + around[..., reach::-1] * (_NEAR_DEG > 0)).mT)
+    return np.ascontiguousarray((around[..., reach:] + around[..., reach::-1] * (PROFILE_DEG > 0)).mT)
 
 
 def _slices(aerosol: Aerosol) -> FloatArray:

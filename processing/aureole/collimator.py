@@ -3,21 +3,16 @@
 Only the light beyond AERONET's field counts (as in Russo 2023, §2.3), so that results compare with AERONET's.
 """
 
-from dataclasses import replace
 from functools import lru_cache
 
 import numpy as np
 
 from processing.arrays import FloatArray
-from processing.aureole.phase_function import COARSE, COARSE_RADIUS_UM, FINE, Aerosol
-from processing.instrument import Instrument
+from processing.aureole.phase_function import DUST, FINE, Aerosol, site_aerosol
+from processing.instrument import FittedPhase, Instrument
 from processing.records import BROADBAND
 
 AERONET_FIELD_DEG = 1.2  # the full angle
-# A collimator's few degrees hold only the core of the diffraction peak, so its share depends steeply on the
-# particles' size. This volume median radius is an assumption, between far-travelled dust and sea salt.
-DUST_RADIUS_UM = 2.3
-DUST = replace(COARSE, wavelength_nm=COARSE.wavelength_nm * DUST_RADIUS_UM / COARSE_RADIUS_UM)
 
 SOLAR_DISC_LIMITS = (
     "Eissa et al. 2015, Eq. 10 was fitted at 670 nm only, at one desert site (Abu Dhabi), to AERONET "
@@ -48,13 +43,18 @@ def field_shares(instrument: Instrument, channels: tuple[int, ...]) -> FloatArra
         for index, name in enumerate(channels):
             if name != BROADBAND:
                 centre_nm = instrument.channel(name).centre_nm
-                shares[:, index] = [
-                    field_share(mode, field_deg, centre_nm) for mode in (fitted or (FINE,), fitted or (DUST,))
-                ]
+                shares[:, index] = [mode_share(mode, fitted, field_deg, centre_nm) for mode in (FINE, DUST)]
     return shares
 
 
 @lru_cache(maxsize=1024)
+def mode_share(
+    mode: Aerosol, fitted: tuple[FittedPhase, ...], field_deg: float, wavelength_nm: float
+) -> float:
+    """A mode's `field_share`. Where the site has its own phase function, that stands for either mode."""
+    return field_share(tuple(map(site_aerosol, fitted)) or (mode,), field_deg, wavelength_nm)
+
+
 def field_share(phase_function: tuple[Aerosol, ...], field_deg: float, wavelength_nm: float) -> float:
     """The share in a field of this full angle, beyond AERONET's.
 

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from processing.arrays import FloatArray
+from processing.instrument import FittedPhase
 
 # Ångström exponents of the pure modes.
 FINE_ANGSTROM = 2.0
@@ -60,11 +61,24 @@ class Aerosol:
 # diffraction does; left free, its power comes out at 0.995. The albedos are round mid-visible values.
 FINE = Aerosol(weight=0.994, first_asymmetry=0.638, second_asymmetry=-0.701, albedo=0.92, widening=0.614)
 COARSE = Aerosol(weight=0.473, first_asymmetry=0.960, second_asymmetry=0.333, albedo=0.95)
-# Diffraction depends on radius over wavelength alone. The height of São Paulo's forward peak gives a volume
-# median radius of 3.4 µm, which is large for sea salt and far-travelled dust. Theirs is an assumption.
-COARSE_RADIUS_UM = 3.4
-SALT_AND_DUST_RADIUS_UM = 2.4
-SALT_AND_DUST = replace(COARSE, wavelength_nm=REFERENCE_NM * SALT_AND_DUST_RADIUS_UM / COARSE_RADIUS_UM)
+COARSE_RADIUS_UM = 3.4  # the volume median radius that the height of São Paulo's forward peak gives
+
+
+def coarse_mode(radius_um: float) -> Aerosol:
+    """The coarse mode at another volume median radius: diffraction depends on radius over wavelength."""
+    return replace(COARSE, wavelength_nm=REFERENCE_NM * radius_um / COARSE_RADIUS_UM)
+
+
+# São Paulo's radius is large for sea salt and far-travelled dust. These two are assumptions.
+SALT_AND_DUST = coarse_mode(2.4)  # for a shadowband and a pyrheliometer
+# For a spectral collimator, whose few degrees hold only the core of the diffraction peak, so that its share
+# depends steeply on the particles' size.
+DUST = coarse_mode(2.3)
+
+
+def site_aerosol(fitted: FittedPhase) -> Aerosol:
+    """The aerosol of a configured phase function. Its albedo is assumed."""
+    return Aerosol(fitted.weight, fitted.g1, fitted.g2, COARSE.albedo, wavelength_nm=fitted.wavelength_nm)
 
 
 def fine_fraction(angstrom: FloatArray) -> FloatArray:

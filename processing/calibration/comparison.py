@@ -126,9 +126,9 @@ def aod_at(aod: FloatArray, known_nm: FloatArray, wanted_nm: FloatArray) -> Floa
 
 def exponent_440_870(observations: Observations) -> FloatArray:
     """The series' own Ångström exponent, else one fitted to its channels."""
-    stated = observations.column("angstrom_440_870")
+    reported = observations.column("angstrom_440_870")
     fitted = power_law(observations.aod, np.array(observations.channels, float), 440, 870).exponent
-    return np.where(np.isnan(stated), fitted, stated)
+    return np.where(np.isnan(reported), fitted, reported)
 
 
 def daily_means(observations: Observations) -> Observations:

@@ -45,8 +45,8 @@ def classify(observations: Observations, limits: Thresholds) -> Observations:
     if np.count_nonzero(nominal_nm) < 2:
         return observations
     law = power_law(observations.aod, nominal_nm, FROM_NM, TO_NM)
-    stated = observations.column("angstrom_440_870")
-    exponent = np.where(np.isnan(stated), law.exponent, stated)
+    reported = observations.column("angstrom_440_870")
+    exponent = np.where(np.isnan(reported), law.exponent, reported)
     shares = (_aod_u95(observations, nm) / law.at(nm) for nm in (FROM_NM, TO_NM))
     exponent_u95 = np.hypot(*shares) / np.log(TO_NM / FROM_NM)
     sure = (exponent_u95 <= limits.max_angstrom_u95) & unrejected(observations.flags)
@@ -58,5 +58,5 @@ def _aod_u95(observations: Observations, wavelength_nm: float) -> FloatArray:
     """That of each row's nearest channel with an AOD."""
     distance = np.abs(np.array(observations.channels) - wavelength_nm)
     nearest = np.where(observations.aod > 0, distance, np.inf).argmin(axis=1)
-    stated = observations.aod_u95[np.arange(len(nearest)), nearest]
-    return np.where(np.isnan(stated), ASSUMED_AOD_U95, stated)
+    u95 = observations.aod_u95[np.arange(len(nearest)), nearest]
+    return np.where(np.isnan(u95), ASSUMED_AOD_U95, u95)

@@ -1,4 +1,4 @@
-"""What a file states about its own instrument. It travels in extra columns, and the config comes first."""
+"""The filters and constants that a file gives. They travel in extra columns, and the config comes first."""
 
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
@@ -13,12 +13,12 @@ _BY_CHANNEL = tuple(f"{name}_" for name in (Quantity.CENTRE, Quantity.WIDTH, Qua
 _WATER = (Quantity.WATER_A, Quantity.WATER_B)
 
 
-def as_stated(beams: Beams, instrument: Instrument) -> Iterator[tuple[IntArray, Instrument]]:
+def split_by_file_constants(beams: Beams, instrument: Instrument) -> Iterator[tuple[IntArray, Instrument]]:
     """Each set of rows with the same filters, and the instrument with what it left open filled in."""
-    stated = np.column_stack(
+    constants = np.column_stack(
         [beams.by_channel(Quantity.CENTRE), beams.by_channel(Quantity.WIDTH), *map(beams.column, _WATER)]
     )
-    kinds, kind_of_row = np.unique(np.nan_to_num(stated), axis=0, return_inverse=True)
+    kinds, kind_of_row = np.unique(np.nan_to_num(constants), axis=0, return_inverse=True)
     for kind, values in enumerate(kinds.tolist()):
         count, (a, b) = len(beams.channels), values[-2:]
         filters = zip(beams.channels, values[:count], values[count:-2], strict=True)
@@ -30,15 +30,15 @@ def as_stated(beams: Beams, instrument: Instrument) -> Iterator[tuple[IntArray, 
         yield np.flatnonzero(kind_of_row == kind), filled
 
 
-def states_anything(beams: Beams) -> bool:
+def has_file_constants(beams: Beams) -> bool:
     """Whether there are any such columns."""
-    return any(map(_is_stated, beams.extra))
+    return any(map(_is_file_constant, beams.extra))
 
 
-def without_stated(extra: Mapping[str, FloatArray]) -> dict[str, FloatArray]:
+def without_file_constants(extra: Mapping[str, FloatArray]) -> dict[str, FloatArray]:
     """The extra columns that are results."""
-    return {name: values for name, values in extra.items() if not _is_stated(name)}
+    return {name: values for name, values in extra.items() if not _is_file_constant(name)}
 
 
-def _is_stated(name: str) -> bool:
+def _is_file_constant(name: str) -> bool:
     return name.startswith(_BY_CHANNEL) or name in _WATER

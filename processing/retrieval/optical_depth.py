@@ -11,13 +11,18 @@ from processing.atmosphere.ancillary import Sources
 from processing.atmosphere.angstrom import REFERENCE_NM, curvature, power_law
 from processing.atmosphere.extinction import dry_extinction, water_extinction
 from processing.atmosphere.gases import Optics, channel_optics, gives_aod
+from processing.atmosphere.sun import MAX_ZENITH_DEG
 from processing.aureole.correction import without_aureole
 from processing.flags import Flag, unrejected
 from processing.instrument import Atmosphere, Instrument
 from processing.navigation import Navigation
 from processing.records import BROADBAND, Beams, Observations, Quantity, Series
 from processing.retrieval.broadband.retrieval import retrieve_broadband
-from processing.retrieval.file_constants import as_stated, states_anything, without_stated
+from processing.retrieval.file_constants import (
+    has_file_constants,
+    split_by_file_constants,
+    without_file_constants,
+)
 from processing.retrieval.transmittance import Transmittance, half_or_more, transmittance
 from processing.retrieval.uncertainty import AUREOLE_U95, COLLIMATOR_U95, aod_uncertainty
 from processing.retrieval.water import retrieved_water_cm, water_column
@@ -27,7 +32,6 @@ from processing.v0 import Calibration
 __all__ = ["gives_aod", "retrieve"]
 
 LOW_SUN_DEG = 70.0
-LOWEST_SUN_DEG = 85.0  # beyond it the air mass, the horizon and the dark signal are too uncertain
 WEAKEST_TRANSMITTANCE = 1 / 1500  # in a dimmer channel, stray light and dark signal take over
 NOISIEST_U95 = 0.5
 THICKEST_SLANT_AOD = 4.0  # beyond this in every channel, the sun is behind cloud
@@ -39,13 +43,13 @@ def retrieve(
     calibration: Calibration | None,
     atmosphere: Atmosphere,
     navigation: Navigation,
-    sister_water: Series | None = None,
+    borrowed_water: Series | None = None,
 ) -> Observations:
     """AOD with its uncertainty, irradiances and what derives from them. No row is dropped."""
     beams = replace(beams, flags=beams.flags | obstruction_flags(beams, instrument))
 
     def of(part: Beams, own: Instrument) -> Observations:
-        sources = Sources(part, navigation, atmosphere, sister_water)
+        sources = Sources(part, navigation, atmosphere, borrowed_water)
         if part.channels == (BROADBAND,):
             return retrieve_broadband(
                 replace(part, flags=part.flags | _sun_flags(part)), own, calibration, sources
@@ -55,9 +59,11 @@ def retrieve(
     with np.errstate(all="ignore"):  # NaN stands for whatever cannot be computed, and a flag says why
         if BROADBAND in beams.channels and len(beams.channels) > 1:
             return _in_order([(rows, of(part, instrument)) for rows, part in _by_kind(beams)])
-        if not (len(beams) and states_anything(beams)):
+        if not (len(beams) and has_file_constants(beams)):
             return of(beams, instrument)
-        return _in_order([(rows, of(beams.take(rows), own)) for rows, own in as_stated(beams, instrument)])
+        return _in_order(
+            [(rows, of(beams.take(rows), own)) for rows, own in split_by_file_constants(beams, instrument)]
+        )
 
 
 def _by_kind(beams: Beams) -> Iterator[tuple[IntArray, Beams]]:
@@ -123,7 +129,7 @@ def _retrieve(
         ghi=ghi,
         dhi=dhi,
         extra={
-            **without_stated(beams.extra),
+            **without_file_constants(beams.extra),
             **_spectral_shape(np.where(optics.in_fits, aod, np.nan), optics.centre_nm),
             "circumsolar_ratio": _near_reference(circumsolar_ratio, optics.centre_nm),
             "circumsolar_irradiance": _near_reference(
@@ -141,7 +147,7 @@ def _sun_flags(beams: Beams) -> IntArray:
     night = beams.sza_deg >= 90
     low = (beams.sza_deg > LOW_SUN_DEG) & ~night
     nowhere = np.isnan(beams.sza_deg + beams.latitude + beams.altitude_m) & unrejected(beams.flags)
-    grazing = (beams.sza_deg > LOWEST_SUN_DEG) & ~night
+    grazing = (beams.sza_deg > MAX_ZENITH_DEG) & ~night
     return (
         grazing * Flag.GRAZING_SUN.value
         | night * Flag.NIGHT.value

@@ -12,12 +12,12 @@ import warnings
 import numpy as np
 
 from processing.arrays import MINUTE, SECOND, BoolArray, FloatArray, IntArray
+from processing.atmosphere.sun import MAX_ZENITH_DEG
 from processing.screening.variability import LOOK_AHEAD_NS
 from processing.screening.windows import Windows
 
 WINDOW_MINUTES = 10
-LONGEST_GAP_NS = 190 * SECOND  # a window with a longer one is not judged
-LOWEST_SUN_DEG = 85.0
+LONGEST_GAP_NS = 190 * SECOND  # a window with a longer one is not tested
 GLOBAL_RANGE = (0.0, 2500.0)  # W/m²; anything else is a fault or a fill value
 # One criterion is relative to the window's mean. Under this mean, a logger's last digit would decide it.
 LEAST_MEAN = 200.0
@@ -26,26 +26,26 @@ _WINDOWS_AT_ONCE = 2048
 
 
 def cloudy_by_global(time: IntArray, ghi: FloatArray, zenith_deg: FloatArray) -> BoolArray:
-    """The rows that lie in some window that can be judged, and in none that is clear.
+    """The rows that lie in some window that can be tested, and in none that is clear.
 
     A row's windows are those that end at a row from its own time to `LOOK_AHEAD_NS` later. Times ascend.
     """
-    usable = (ghi > GLOBAL_RANGE[0]) & (ghi < GLOBAL_RANGE[1]) & (zenith_deg < LOWEST_SUN_DEG)
+    usable = (ghi > GLOBAL_RANGE[0]) & (ghi < GLOBAL_RANGE[1]) & (zenith_deg < MAX_ZENITH_DEG)
     rows = np.flatnonzero(usable)
-    judged, clear = np.zeros((2, len(time)), bool)
+    testable, clear = np.zeros((2, len(time)), bool)
     if len(rows):
-        judged[rows], clear[rows] = _windows_ending_at(time[rows], ghi[rows], zenith_deg[rows])
-    ahead = Windows.around(time, 0, LOOK_AHEAD_NS)
-    return np.asarray((ahead.count(judged) > 0) & (ahead.count(clear) == 0))
+        testable[rows], clear[rows] = _windows_ending_at(time[rows], ghi[rows], zenith_deg[rows])
+    following = Windows.around(time, 0, LOOK_AHEAD_NS)
+    return np.asarray((following.count(testable) > 0) & (following.count(clear) == 0))
 
 
 def _windows_ending_at(
     time: IntArray, ghi: FloatArray, zenith_deg: FloatArray
 ) -> tuple[BoolArray, BoolArray]:
-    """Whether each row's last ten minutes can be judged, and whether they are clear."""
+    """Whether each row's last ten minutes can be tested, and whether they are clear."""
     minute = Windows.around(time, _AVERAGED_NS, 0)
     means = np.array([minute.sum(ghi), minute.sum(_model(zenith_deg))]) / (minute.stop - minute.start)
-    judged, clear = np.zeros((2, len(time)), bool)
+    testable, clear = np.zeros((2, len(time)), bool)
     for start in range(0, len(time), _WINDOWS_AT_ONCE):
         ends = np.arange(start, min(start + _WINDOWS_AT_ONCE, len(time)))
         nodes = time[ends, None] - MINUTE * np.arange(WINDOW_MINUTES)[::-1]
@@ -55,8 +55,8 @@ def _windows_ending_at(
         if whole.any():
             share = (nodes - time[before]) / np.maximum(gap, 1)
             measured, model = (means[:, before] + share * (means[:, after] - means[:, before]))[:, whole]
-            judged[ends], clear[ends[whole]] = whole, _passes(measured, _fitted(model, measured))
-    return judged, clear
+            testable[ends], clear[ends[whole]] = whole, _passes(measured, _fitted(model, measured))
+    return testable, clear
 
 
 def _model(zenith_deg: FloatArray) -> FloatArray:

@@ -14,7 +14,7 @@ _QUIET_SCALE = 0.72  # white noise's RMS bend in a block, at that quantile, over
 
 
 def noise_sd(time: IntArray, aod: FloatArray) -> FloatArray:
-    """Each channel's standard deviation, from its quietest spells. The default for short or sparse series."""
+    """Each channel's standard deviation where it is quietest. The default for short or sparse series."""
     found = np.full(aod.shape[1], DEFAULT_SD)
     for index, own in enumerate(aod.T):
         if np.isfinite(scatter := _quiet_scatter(time, own)):

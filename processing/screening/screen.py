@@ -39,8 +39,8 @@ from processing.arrays import BoolArray, FloatArray, IntArray
 from processing.flags import CLOUD, INVALID, Flag, unrejected
 from processing.records import Observations, Quantity
 from processing.screening.clear_sky import cloudy_by_global
-from processing.screening.cloud_episodes import Spells
-from processing.screening.variability import LOOK_AHEAD_NS, LOOK_BACK_NS, STRETCH_NS, Course, Limit
+from processing.screening.cloud_episodes import CloudEpisodes
+from processing.screening.variability import LOOK_AHEAD_NS, LOOK_BACK_NS, STRETCH_NS, AodSeries, Limit
 from processing.screening.windows import Windows
 
 __all__ = ["LOOK_AHEAD_NS", "LOOK_BACK_NS", "SCREEN_FLAGS", "screen"]
@@ -59,7 +59,7 @@ FINE_ANGSTROM = 0.8  # a change with a steeper spectrum than this is not cloud
 ANGSTROM_RANGE = (-1.0, 3.0)
 LEAST_AOD_U95 = 0.01
 CROWDED = 0.8  # share of the neighbours that were cloud before the screen
-TINTED_LEEWAY = 5.0  # how much more the AOD may vary where its changes are not grey
+SLOPED_LEEWAY = 5.0  # how much more the AOD may vary where its changes are not grey
 OWN_TRIPLET = Limit(0.01, 0.015, 0)  # the range within one measurement, where the file gives it
 OWN_TRIPLET_NM = (650, 1050)
 _LEAST_SPREAD = 1.25  # long over short wavelength
@@ -76,36 +76,40 @@ def screen(observations: Observations) -> Observations:
     usable = (np.abs(observations.aod) < _LARGEST_AOD) & standing[:, None]
     some_cloud, crowded = _cloud_nearby(observations.time, flags)
     flags |= (standing & ~usable.any(axis=1)) * Flag.UNSCREENED.value
-    for long, short, judged in _channel_pairs(observations.channels, usable):
+    for long, short, best_pair in _channel_pairs(observations.channels, usable):
         rows = np.flatnonzero(usable[:, long])
         with np.errstate(invalid="ignore", divide="ignore"):  # NaN marks a test that cannot be made
-            course = _course(observations, usable, rows, long, short)
-            found = _verdicts(course, some_cloud[rows], crowded[rows])
+            series = _aod_series(observations, usable, rows, long, short)
+            found = _cloud_flags(series, some_cloud[rows], crowded[rows])
             if short is not None:
-                tinted = Spells(course).tinted(observations.channels[long] / observations.channels[short])
-                if (tinted & (found != 0)).any():
-                    lenient = _verdicts(
-                        replace(course, leeway=TINTED_LEEWAY), some_cloud[rows], crowded[rows]
+                sloped = CloudEpisodes(series).spectrally_sloped(
+                    observations.channels[long] / observations.channels[short]
+                )
+                if (sloped & (found != 0)).any():
+                    lenient = _cloud_flags(
+                        replace(series, leeway=SLOPED_LEEWAY), some_cloud[rows], crowded[rows]
                     )
-                    found = np.where(tinted, found & lenient, found)
+                    found = np.where(sloped, found & lenient, found)
         if short is not None:
             found |= _outside_angstrom_range(observations, long, short)[rows] * Flag.ANGSTROM_RANGE.value
-        flags[rows] |= found * judged[rows]
+        flags[rows] |= found * best_pair[rows]
     unsteady = cloudy_by_global(observations.time, observations.column(Quantity.GLOBAL), observations.sza_deg)
     flags |= (unsteady & standing) * Flag.UNSTEADY_GLOBAL.value
     return replace(observations, flags=flags)
 
 
-def _verdicts(course: Course, some_cloud: BoolArray, crowded: BoolArray) -> IntArray:
-    spells = Spells(course)
-    rough = (course.rough() & ~spells.anchored) | spells.lingering() | spells.restless()
-    nearby = (crowded & ~course.calm) | (some_cloud & course.raised)
+def _cloud_flags(series: AodSeries, some_cloud: BoolArray, crowded: BoolArray) -> IntArray:
+    episodes = CloudEpisodes(series)
+    rough = (
+        (series.rough() & ~episodes.at_clear_level) | episodes.raised_after_cloud() | episodes.fluctuating()
+    )
+    nearby = (crowded & ~series.calm) | (some_cloud & series.raised)
     return (
-        course.jumps() * Flag.TRIPLET.value
+        series.jumps() * Flag.TRIPLET.value
         | rough * Flag.SMOOTHNESS.value
         | nearby * Flag.CLOUD_NEARBY.value
-        | course.outliers() * Flag.OUTLIER.value
-        | course.alone() * Flag.UNSCREENED.value
+        | series.outliers() * Flag.OUTLIER.value
+        | series.alone() * Flag.UNSCREENED.value
     )
 
 
@@ -153,9 +157,9 @@ def _nearest_first(channels: tuple[int, ...], wavelength_nm: int) -> list[int]:
     return sorted(range(len(channels)), key=lambda index: abs(channels[index] - wavelength_nm))
 
 
-def _course(
+def _aod_series(
     observations: Observations, usable: BoolArray, rows: IntArray, long: int, short: int | None
-) -> Course:
+) -> AodSeries:
     def columns(channel: int) -> tuple[FloatArray, FloatArray]:
         aod = np.where(usable[rows, channel], observations.aod[rows, channel], np.nan)
         return aod, np.nan_to_num(observations.aod_noise[rows, channel])
@@ -163,7 +167,7 @@ def _course(
     # Against itself, no change looks like fine aerosol's.
     other = long if short is None else short
     ratio = (observations.channels[other] / observations.channels[long]) ** FINE_ANGSTROM
-    return Course(observations.time[rows], *columns(long), *columns(other), ratio)
+    return AodSeries(observations.time[rows], *columns(long), *columns(other), ratio)
 
 
 def _outside_angstrom_range(observations: Observations, long: int, short: int) -> BoolArray:

@@ -1,4 +1,4 @@
-"""Cloud tests on the course of AOD in time, after Smirnov 2000 and Giles 2019.
+"""Cloud tests on the time series of AOD, after Smirnov 2000 and Giles 2019.
 
 They watch a long wavelength, where cloud stands out most against aerosol. A change that is much larger
 at a short wavelength is fine aerosol, and one along a straight line is a front: neither counts as cloud.
@@ -52,7 +52,7 @@ ROUGH = Limit(0.007, 0.025, 0.75)  # mean bend of a stretch that is cloud throug
 
 
 @dataclass(frozen=True)
-class Course:
+class AodSeries:
     """AOD at a long and a short wavelength. Only the short one may be missing."""
 
     time: IntArray

@@ -6,7 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from processing.arrays import BoolArray, FloatArray
-from processing.aureole.band import INFRARED_NM, NODES_NM, hidden_shares
+from processing.aureole.band import INFRARED_NM, NODES_NM, PROFILE_DEG, hidden_shares
+from processing.shadowband.geometry import edge
 from processing.shadowband.shadow import MARGIN_DEG, Scene, Shadow
 from processing.shadowband.stack import columns, combined, dot, products, solved, stacked, total
 from processing.shadowband.trace import Trace
@@ -55,7 +56,9 @@ def split(scene: Scene, shadow: Shadow, traces: Sequence[Trace]) -> Components:
     variance = columns(for_beam[:, 0]) * (drift + error**2) + in_shade
     beam = columns(solution[:, 0])
 
-    hidden = hidden_shares(shadow)
+    shape = shadow.shape
+    lit, _, _ = edge((PROFILE_DEG - np.exp(shape.log_width)) / np.exp(shape.log_penumbra), 1.0)
+    hidden = hidden_shares(lit, shadow.delta_deg)
     weighted *= shadow.gain
     shares = -((weighted.swapaxes(0, 1) @ hidden.reshape(*weight.shape, -1)).mT @ for_beam)
     at_nodes = np.moveaxis(shares, 0, -1).reshape(*hidden.shape[2:], *beam.shape)

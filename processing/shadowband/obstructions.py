@@ -1,4 +1,4 @@
-"""The platform's own superstructure and exhaust in front of the sun. Each row is judged alone."""
+"""The platform's own superstructure and exhaust in front of the sun. Each row is tested alone."""
 
 from dataclasses import replace
 
@@ -21,7 +21,7 @@ _ALONG_M = np.r_[0, np.geomspace(1, PLUME_REACH_M, 40)]
 
 
 def with_bearing_and_wind(beams: Beams, instrument: Instrument, navigation: Navigation) -> Beams:
-    """The beams with what `obstruction_flags` needs, so that a later config can judge them too."""
+    """The beams with what `obstruction_flags` needs, so that a later config can flag them too."""
     time = beams.time + round(instrument.mounting.clock_lag_s * SECOND)
     heading_deg = navigation.at(Quantity.HEADING, time) if navigation.site is None else 0.0
     extra = {BEARING: (beams.column("sun_azimuth_deg") - heading_deg) % 360}

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from processing.arrays import FloatArray, IntArray
-from processing.aureole.band import correction
+from processing.aureole.band import shares_to_correct
 from processing.flags import Flag
 from processing.instrument import Band, Instrument
 from processing.records import Beams
@@ -99,7 +99,7 @@ def _measure(
     cos_zenith = np.cos(np.radians(beams.sza_deg[rows]))
 
     wavelength_nm = np.array(beams.channels, float)[live, None, None]
-    shares, aureole = correction(
+    shares, aureole = shares_to_correct(
         parts.shares, sky / (beam * cos_zenith), wavelength_nm, cos_zenith, parts.wings, band.aureole
     )
     level_u95_deg = np.array([[sweep.attitude.level_u95_deg] for sweep in sweeps])

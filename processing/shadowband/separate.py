@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from processing.arrays import SECOND, FloatArray, IntArray
-from processing.atmosphere.sun import sun_position
+from processing.atmosphere.sun import MAX_ZENITH_DEG, sun_position
 from processing.flags import INVALID, Flag
 from processing.instrument import Instrument
 from processing.navigation import Navigation
@@ -16,7 +16,6 @@ from processing.shadowband.results import Sweep, fill_in
 from processing.shadowband.stack import alike, row_by_row, stacked
 from processing.shadowband.trace import read_traces
 
-LOWEST_SUN_DEG = 85.0
 HIGH_SWELL_DEG = 5.0
 LEAST_ATTITUDE = 0.75  # share of the samples
 ATTITUDE_NEEDED_NS = 3 * SECOND  # on either side of the shadow's centre
@@ -112,7 +111,7 @@ def _unfitted(samples: Samples, sweeps: list[Sweep], instrument: Instrument, nav
 
 
 def _sun_flag(zenith_deg: float) -> int:
-    if zenith_deg <= LOWEST_SUN_DEG:
+    if zenith_deg <= MAX_ZENITH_DEG:
         return 0
     if zenith_deg >= 90:
         return Flag.NIGHT.value

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from typing import Any
 
 from ingest.problems import InputError
@@ -38,7 +38,15 @@ class Aligned:
             "instrument": self.setup.name,
             "sweeps": self.sweeps,
             "clear_sweeps": len(self.alignment.sights),
-            **{key: {**asdict(found), "determined": found.doubt is None} for key, found in estimates},
+            **{
+                key: {
+                    "value": found.value,
+                    "u95": found.u95,
+                    "doubt": found.why_undetermined,
+                    "determined": found.why_undetermined is None,
+                }
+                for key, found in estimates
+            },
             **self.flips,
         }
 
@@ -57,11 +65,11 @@ class Aligned:
                 value, u95 = f"{round(found.value, 2) + 0.0:.2f}", f"± {math.ceil(100 * found.u95) / 100:.2f}"
                 yield (
                     f"# {key} is not determined ({value} {u95})"
-                    if found.doubt
+                    if found.why_undetermined
                     else f"{key} = {value}  # {u95}"
                 )
-            if found.doubt not in (None, said):
-                yield f"#   {(said := found.doubt)}"
+            if found.why_undetermined not in (None, said):
+                yield f"#   {(said := found.why_undetermined)}"
         yield "# Under [navigation]:"
         for (key, flip), wrong in zip(self.flips.items(), alignment.wrong_sign, strict=True):
             if flip is None:

@@ -23,7 +23,7 @@ log = logging.getLogger(__name__)
 
 ENTRY_POINTS = "tauwatch.instruments"
 _MODEL_NAME = re.compile(r"[a-z][a-z0-9_-]{0,39}")
-_OUTSIDE = Instrument(states_position=True)
+_OUTSIDE = Instrument(files_have_position=True)
 _loaded: dict[Path, bytes] = {}  # the content with which each file was last run
 
 

@@ -8,10 +8,10 @@ from pathlib import Path
 from ingest.decoders.base import Options
 from ingest.instrument_tables import read_calibration, read_cosine_response
 from ingest.problems import InputError
-from processing.aureole.phase_function import COARSE, Aerosol
 from processing.instrument import (
     Atmosphere,
     Channel,
+    FittedPhase,
     Funnel,
     Instrument,
     Mounting,
@@ -101,8 +101,7 @@ def build_setup(section: InstrumentSection, base: Path) -> Setup:
         rayleigh=section.rayleigh,
         field_of_view_deg=_field_of_view_deg(section, model),
         phase_function=tuple(
-            Aerosol(term.weight, term.g1, term.g2, COARSE.albedo, wavelength_nm=term.wavelength_nm)
-            for term in section.phase_function
+            FittedPhase(term.wavelength_nm, term.weight, term.g1, term.g2) for term in section.phase_function
         ),
         saturation=section.saturation or model.saturation,
         water_coefficients=section.water_coefficients or model.water_coefficients,

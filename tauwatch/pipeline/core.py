@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from processing.atmosphere.ancillary import SISTER_HOLDS_NS
+from processing.atmosphere.ancillary import BORROWED_WATER_HOLDS_NS
 from processing.flags import REJECTED, Flag
 from processing.records import Observations, Quantity, Readings, Series
 from processing.retrieval.aerosol_class import classify
@@ -73,13 +73,17 @@ class Pipeline:
         spans = measured.get(setup.name, []) + weather
         if setup.water_from is not None:
             sisters = map(screened_with, measured.get(setup.water_from, []) + weather)
-            spans += [Span(start, end + SISTER_HOLDS_NS) for start, end in sisters]
+            spans += [Span(start, end + BORROWED_WATER_HOLDS_NS) for start, end in sisters]
         return merged(spans)
 
     def _sister_water(self, setup: Setup, span: Span) -> Series | None:
         """What the sister measured under a clear sky, as far as it bears on a period."""
         sister = self.builders.get(setup.water_from or "")
-        seen = None if sister is None else self.observe(sister, Span(span.start - SISTER_HOLDS_NS, span.end))
+        seen = (
+            None
+            if sister is None
+            else self.observe(sister, Span(span.start - BORROWED_WATER_HOLDS_NS, span.end))
+        )
         if seen is None:
             return None
         water_cm = seen.column(Quantity.WATER)

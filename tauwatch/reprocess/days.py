@@ -7,7 +7,7 @@ from pathlib import Path
 
 from ingest.decoders.base import Batch
 from processing.arrays import DAY, HOUR, iso_date
-from processing.atmosphere.ancillary import SISTER_HOLDS_NS
+from processing.atmosphere.ancillary import BORROWED_WATER_HOLDS_NS
 from processing.navigation import HOLDS_FOR, LONGEST_GAP
 from processing.records import Beams, Quantity, Readings, Samples, Series
 from processing.screening.screen import LOOK_AHEAD_NS, LOOK_BACK_NS
@@ -38,7 +38,7 @@ def with_sister(setup: Setup, station: Station) -> tuple[Setup, ...]:
 
 def beams_needed(span: Span) -> Span:
     """The beams that a period's results depend on: the screen's, and those of a sister's screened water."""
-    return Span(span.start - 2 * LOOK_BACK_NS - SISTER_HOLDS_NS, span.end + 2 * LOOK_AHEAD_NS)
+    return Span(span.start - 2 * LOOK_BACK_NS - BORROWED_WATER_HOLDS_NS, span.end + 2 * LOOK_AHEAD_NS)
 
 
 def cut(day: int, span: Span) -> Span | None:

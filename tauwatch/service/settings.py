@@ -113,7 +113,7 @@ def _may_state_position(feed: Feed) -> bool:
     if feed.setup is None or feed.setup.instrument.band:
         return False
     messages = isinstance(feed.address, MqttAddress)
-    return feed.setup.instrument.states_position or messages or "latitude" in feed.options.columns
+    return feed.setup.instrument.files_have_position or messages or "latitude" in feed.options.columns
 
 
 def _destination(name: str, section: InfluxSection, base: Path) -> Destination:

@@ -50,8 +50,8 @@ def robust_v0(langleys: Iterable[Langley]) -> list[Estimate]:
         known = np.isfinite(column)
         used = known & kept if (known & kept).any() else known
         v0 = math.exp(level + _clipped((column - common)[used]).mean())
-        stated = [fit.v0_u95 / fit.v0 for fit in fits if fit.channel == channel and fit.v0_u95 > 0]
-        u95 = _relative_u95(column[known], int(used.sum()), float(np.median(stated or [0])))
+        fits_u95 = [fit.v0_u95 / fit.v0 for fit in fits if fit.channel == channel and fit.v0_u95 > 0]
+        u95 = _relative_u95(column[known], int(used.sum()), float(np.median(fits_u95 or [0])))
         estimates.append(Estimate(channel, v0, u95, int(known.sum())))
     return estimates
 
@@ -102,11 +102,11 @@ def _clipped(values: FloatArray) -> FloatArray:
     return np.asarray(np.clip(values, middle - reach, middle + reach))
 
 
-def _relative_u95(log_v0: FloatArray, used: int, stated_u95: float) -> float:
+def _relative_u95(log_v0: FloatArray, used: int, fit_u95: float) -> float:
     """The scatter of all fits, pooled with the usual one. That of the kept half would be too small."""
     values = _clipped(log_v0) if len(log_v0) >= _FEWEST_TO_TRIM else log_v0
     freedom = _USUAL_SCATTER_WEIGHT + len(values) - 1
-    usual = max(USUAL_SCATTER, stated_u95 / 2)
+    usual = max(USUAL_SCATTER, fit_u95 / 2)
     variance = (_USUAL_SCATTER_WEIGHT * usual**2 + values.var() * len(values)) / freedom
     student_t = 1.96 + 2.4 / freedom + 3.2 / freedom**2  # within 1 % from 4 degrees of freedom up
     return math.hypot(student_t * math.sqrt(variance / used), SHARED_U95)

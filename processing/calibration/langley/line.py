@@ -17,7 +17,7 @@ STEADY_SD = 0.008
 STEADY_WATER_SD = 0.015  # vapour is less steady than aerosol
 CLIP_SDS = 1.5
 _NOISE_MARGIN = 1.5  # the noise is itself an estimate, and grows with air mass
-_ALWAYS_NOISE_SD = 0.01  # scatter from one reading to the next, up to which no instrument is doubted
+_ALWAYS_NOISE_SD = 0.01  # scatter from one reading to the next, that is taken for noise in any instrument
 _KEPT_SDS = 2.0  # a residual within so many of the allowed deviations is never clipped
 _ALONE_LIMITS = 2.0  # how far past its limit a reading goes before it is rejected in one channel alone
 _RISE_SDS = 3.0
@@ -94,9 +94,9 @@ def _noise_sd(points: Points) -> FloatArray:
     Broken cloud scatters too, but alike in all channels, and by more than the instrument states.
     """
     residual = _rough_residual(points.x, points.y)
-    stated_u95 = median(np.where(np.isnan(residual), np.nan, points.beams.noise_u95))
+    noise_u95 = median(np.where(np.isnan(residual), np.nan, points.beams.noise_u95))
     spectral = _step_sd(residual - np.roll(residual, 1, axis=1)) / np.sqrt(2)
-    most = np.fmax(np.fmax(stated_u95, spectral), _ALWAYS_NOISE_SD)
+    most = np.fmax(np.fmax(noise_u95, spectral), _ALWAYS_NOISE_SD)
     return np.asarray(np.fmin(_step_sd(residual), most))
 
 

@@ -14,7 +14,7 @@ from processing.flags import CLOUD, INVALID
 from processing.instrument import Atmosphere, Instrument
 from processing.navigation import Navigation
 from processing.records import Beams
-from processing.retrieval.file_constants import as_stated, states_anything
+from processing.retrieval.file_constants import has_file_constants, split_by_file_constants
 from processing.retrieval.transmittance import SHARP_NOISE_U95
 from processing.retrieval.water import USUAL_COEFFICIENTS, WATER_CHANNELS_NM, aerosol_at
 from processing.shadowband.obstructions import obstruction_flags
@@ -45,9 +45,9 @@ def in_water_band(channels: tuple[int, ...]) -> BoolArray:
 
 def as_measured(beams: Beams, instrument: Instrument) -> tuple[IntArray | slice, Instrument]:
     """The instrument as its files state it, and the rows to which that applies: most, if filters changed."""
-    if not states_anything(beams):
+    if not has_file_constants(beams):
         return slice(None), instrument
-    return max(as_stated(beams, instrument), key=lambda kind: len(kind[0]))
+    return max(split_by_file_constants(beams, instrument), key=lambda kind: len(kind[0]))
 
 
 def plain_points(

@@ -8,7 +8,7 @@ from processing.arrays import SECOND
 from processing.instrument import Band, Mounting
 from processing.shadowband.alignment.angles import AngleFit, Sight, fit_angles, has_turned, scatter, sight
 from processing.shadowband.alignment.lag import LagSearch, search_lag
-from processing.shadowband.alignment.passes import LOWEST_SUN_DEG, REACH, STEP_NS, Collection, Pass
+from processing.shadowband.alignment.passes import MAX_ALIGNMENT_ZENITH_DEG, REACH, STEP_NS, Collection, Pass
 
 # A value is determined if its uncertainty is within these.
 WIDEST_U95 = {"mount_roll_deg": 0.5, "mount_pitch_deg": 0.5, "band_axis_deg": 2.0, "clock_lag_s": 0.15}
@@ -23,11 +23,11 @@ _TURNS = "record a clear hour with the sun 20 to 50 degrees high, turning by 90 
 
 @dataclass(frozen=True)
 class Estimate:
-    """A value for a config key. With a `doubt`, it is not to be used."""
+    """A value for a config key. It is not to be used if there is a `why_undetermined`."""
 
     value: float | None = None
     u95: float | None = None
-    doubt: str | None = None  # why the data cannot determine it, and what data would
+    why_undetermined: str | None = None  # the cause, and what data would determine it
 
 
 @dataclass(frozen=True)
@@ -45,10 +45,10 @@ def align(collection: Collection, band: Band, configured: Mounting) -> Alignment
     """The lag from the ripple, then the angles with that lag, and both again: each bears on the other."""
     passes = collection.passes
     if len(passes) < FEWEST_SIGHTS:
-        return Alignment(dict.fromkeys(WIDEST_U95, Estimate(doubt=_nothing_to_go_on(collection))))
+        return Alignment(dict.fromkeys(WIDEST_U95, Estimate(why_undetermined=_nothing_to_go_on(collection))))
     search, mounting = search_lag(passes, configured), configured
     for _ in range(ROUNDS):
-        lag_s = configured.clock_lag_s if _lag_doubt(search, passes) else search.lag_s
+        lag_s = configured.clock_lag_s if _why_lag_undetermined(search, passes) else search.lag_s
         mounting = replace(mounting, clock_lag_s=lag_s)
         sights = tuple(filter(None, (sight(one, band, mounting, search.signs) for one in passes)))
         fit = fit_angles(sights, configured) if len(sights) >= FEWEST_SIGHTS else None
@@ -57,10 +57,14 @@ def align(collection: Collection, band: Band, configured: Mounting) -> Alignment
         mounting = Mounting(float(fit.angles_deg[0]), float(fit.angles_deg[1]), lag_s)
         search = search_lag(passes, mounting)
     misfit = _misfit(fit, passes)
-    doubt = _lag_doubt(search, passes) or misfit
-    lag = Estimate(search.lag_s, search.u95_s, doubt) if np.isfinite(search.u95_s) else Estimate(doubt=doubt)
+    why = _why_lag_undetermined(search, passes) or misfit
+    lag = (
+        Estimate(search.lag_s, search.u95_s, why)
+        if np.isfinite(search.u95_s)
+        else Estimate(why_undetermined=why)
+    )
     roll, pitch = (
-        sign < 0 if known and not doubt else None
+        sign < 0 if known and not why else None
         for sign, known in zip(search.signs, search.signs_known, strict=True)
     )
     return Alignment(_angles(fit, sights, misfit) | {"clock_lag_s": lag}, (roll, pitch), search, sights, fit)
@@ -71,11 +75,11 @@ def _nothing_to_go_on(collection: Collection) -> str:
         return "the sunny sweeps lack a position, heading, roll or pitch; add the navigation of their period"
     return (
         f"only {collection.sunny} of {collection.sweeps} sweeps show a shadow (overcast, or the sun under "
-        f"{90 - LOWEST_SUN_DEG:.0f} degrees); give ten minutes of sunshine or more"
+        f"{90 - MAX_ALIGNMENT_ZENITH_DEG:.0f} degrees); give ten minutes of sunshine or more"
     )
 
 
-def _lag_doubt(search: LagSearch, passes: list[Pass]) -> str | None:
+def _why_lag_undetermined(search: LagSearch, passes: list[Pass]) -> str | None:
     if search.alias_s is not None:
         return (
             f"a lag of {search.alias_s:.1f} s fits as well, since the swell repeats itself;"
@@ -116,7 +120,7 @@ def _misfit(fit: AngleFit | None, passes: list[Pass]) -> str | None:
 def _angles(fit: AngleFit | None, sights: tuple[Sight, ...], misfit: str | None) -> dict[str, Estimate]:
     keys = list(WIDEST_U95)[:3]
     if fit is None:
-        return dict.fromkeys(keys, Estimate(doubt=misfit))
+        return dict.fromkeys(keys, Estimate(why_undetermined=misfit))
     if _high_sun([one.pass_ for one in sights]):
         cause = "under a high sun a tilt hardly changes the beam"
     elif not has_turned(sights):

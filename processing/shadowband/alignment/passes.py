@@ -20,7 +20,7 @@ from processing.shadowband.trace import Trace, read_traces
 STEP_NS = SECOND // 10
 REACH = 300  # steps on either side of the configured lag; GPS time is 18 s off UTC
 PARKED_NS = 13 * SECOND  # on either side of a sweep: half the pause between two
-LOWEST_SUN_DEG = 75.0
+MAX_ALIGNMENT_ZENITH_DEG = 75.0
 DARKEST_SHARE = 0.6  # a shadow that leaves more of the light is too faint
 WAVELENGTH_NM = 870  # little skylight, and no gas
 LONGEST_HOLE_NS = SECOND // 2
@@ -94,7 +94,7 @@ def _passes(
     sun = sun_position(centres + round(mounting.clock_lag_s * SECOND), *place)
     diffuser = Diffuser.of(instrument, samples.channels)
     for row, (rows, trace) in enumerate(zip(sweeps, traces, strict=True)):
-        if trace.flags & INVALID or sun.zenith_deg[row] > LOWEST_SUN_DEG:
+        if trace.flags & INVALID or sun.zenith_deg[row] > MAX_ALIGNMENT_ZENITH_DEG:
             continue
         live = np.flatnonzero(trace.live)
         column = int(np.abs(np.array(samples.channels)[live] - WAVELENGTH_NM).argmin())

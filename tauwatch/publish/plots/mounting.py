@@ -30,7 +30,9 @@ def draw_alignment(path: Path, name: str, alignment: Alignment) -> None:
         drawn.suptitle(f"Mounting of {name}")
         lag, beam, place = drawn.subplots(3, 1)
         if alignment.search is not None:
-            _draw_lag(lag, alignment.search, determined=alignment.estimates["clock_lag_s"].doubt is None)
+            _draw_lag(
+                lag, alignment.search, determined=alignment.estimates["clock_lag_s"].why_undetermined is None
+            )
         if (fit := alignment.fit) is not None:
             time = np.array([one.pass_.trace.centre_ns for one in alignment.sights], "datetime64[ns]")
             usual = np.median(fit.beam_after)

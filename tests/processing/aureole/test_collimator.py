@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 from scipy.special import j0, j1
 
-from processing.aureole.collimator import DUST, field_share, field_shares, ring_share, solar_disc_aod
-from processing.aureole.phase_function import COARSE, FINE, Aerosol
-from processing.instrument import Atmosphere, Instrument, Site
+from processing.aureole.collimator import field_share, field_shares, ring_share, solar_disc_aod
+from processing.aureole.phase_function import COARSE, DUST, FINE, Aerosol
+from processing.instrument import Atmosphere, FittedPhase, Instrument, Site
 from processing.navigation import Navigation
 from processing.records import BROADBAND, Samples
 from processing.retrieval.direct_beams import direct_beams
@@ -87,7 +87,9 @@ def test_a_configured_phase_function_gives_back_aod_ratio_and_irradiance():
     own = Aerosol(0.3, 0.97, 0.5, COARSE.albedo, wavelength_nm=500)
     scattered = 0.5 * own.albedo * np.array([ring_share(own.at(nm), 0.6, 4) for nm in NM])
     signal, m = sky(0.5, scattered)
-    result = observed(Instrument(field_of_view_deg=8, phase_function=(own,)), signal)
+    result = observed(
+        Instrument(field_of_view_deg=8, phase_function=(FittedPhase(500, 0.3, 0.97, 0.5),)), signal
+    )
     np.testing.assert_allclose(result.aod, 0.5, atol=2e-4)
     gain = m[:, 0] * scattered[3]
     np.testing.assert_allclose(result.extra["circumsolar_ratio"], gain / (1 + gain), rtol=2e-3)

@@ -29,17 +29,17 @@ def test_one_heading_gives_the_lag_and_no_angles(seed):
     scenario = misaligned(seed, turn_deg=0)
     scenario = replace(scenario, radiometer=replace(scenario.radiometer, clock_lag_s=-18))
     found = aligned(scenario, 8).estimates
-    assert found["clock_lag_s"].doubt is None
+    assert found["clock_lag_s"].why_undetermined is None
     assert found["clock_lag_s"].value == pytest.approx(-18, abs=0.1)
     for key in ANGLES:
-        assert "one heading" in found[key].doubt
+        assert "one heading" in found[key].why_undetermined
         assert abs(found[key].value - getattr(scenario.radiometer, key[6:])) < found[key].u95
 
 
 def test_a_lag_beyond_the_search_is_not_taken_for_an_alias_within_it():
     scenario = misaligned(1)
     found = aligned(replace(scenario, radiometer=replace(scenario.radiometer, clock_lag_s=47)), 12)
-    assert all(estimate.doubt for estimate in found.estimates.values())
+    assert all(estimate.why_undetermined for estimate in found.estimates.values())
 
 
 @pytest.mark.parametrize(
@@ -52,7 +52,7 @@ def test_a_lag_beyond_the_search_is_not_taken_for_an_alias_within_it():
     ],
 )
 def test_says_why_it_cannot_tell(change, key, cause):
-    assert cause in aligned(replace(misaligned(0), **change), 6).estimates[key].doubt
+    assert cause in aligned(replace(misaligned(0), **change), 6).estimates[key].why_undetermined
 
 
 @pytest.fixture(scope="module")
@@ -79,7 +79,7 @@ def test_finds_flipped_signs(recording, wrong):
 
 def test_asks_for_missing_navigation(recording):
     found = align(collected(recording, Navigation()), recording.instrument.band, Mounting())
-    assert "add the navigation" in found.estimates["clock_lag_s"].doubt
+    assert "add the navigation" in found.estimates["clock_lag_s"].why_undetermined
 
 
 def test_keeps_a_bounded_and_even_choice_of_passes(recording, monkeypatch):
