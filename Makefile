@@ -4,7 +4,7 @@ BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
 export OPENBLAS_NUM_THREADS := 1
 
-.PHONY: demo test dashboards validation constraints up up-demo down images
+.PHONY: demo test docs dashboards validation constraints up up-demo down images
 
 # Flags go in ARGS: make demo ARGS="--speed 60"
 demo: .venv/.installed
@@ -17,9 +17,12 @@ test: .venv/.installed-dev
 	$(BIN)/lint-imports
 	$(BIN)/pytest -n 2 $(ARGS)
 
-# The whole stack under Docker: see docs/deployment.md.
+# The whole stack under Docker: see docs/install.md.
 up up-demo down images:
 	@sh deploy/stack.sh $@
+
+docs: .venv/.installed-dev
+	$(BIN)/python -m scripts.reference
 
 dashboards: .venv/.installed-dev
 	$(BIN)/python -m scripts.dashboards

@@ -1,4 +1,4 @@
-# Start with `make up` or `make up-demo`, which write the passwords to .env. See docs/deployment.md.
+# Start with `make up` or `make up-demo`, which write the passwords to .env. See docs/install.md.
 # Put your own changes in docker-compose.override.yml.
 
 x-service: &service

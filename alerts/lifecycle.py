@@ -1,4 +1,8 @@
-"""One step in an alert's life: pending, firing, resolved, forgotten."""
+"""One step in an alert's life: pending, firing, resolved, forgotten.
+
+An alert that returns within 6 hours must then be gone for 10 minutes to resolve, and that doubles with each
+return. A step of the clock, or time switched off, counts for at most a quarter of a wait.
+"""
 
 from dataclasses import dataclass, replace
 

@@ -1,5 +1,5 @@
 #!/bin/sh
-# Sets up and runs the services of docker-compose.yml. See docs/deployment.md.
+# Sets up and runs the services of docker-compose.yml. See docs/install.md.
 set -eu
 cd "$(dirname "$0")/.."
 
@@ -56,7 +56,7 @@ setup() {
 }
 
 prepare() {
-    command -v docker >/dev/null || fail "Docker is not installed. docs/operations.md shows how to do without."
+    command -v docker >/dev/null || fail "Docker is not installed. docs/install.md shows how to do without."
     if docker compose version >/dev/null 2>&1; then
         COMPOSE="docker compose"
     elif command -v docker-compose >/dev/null; then

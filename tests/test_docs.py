@@ -2,6 +2,7 @@ import re
 
 import pytest
 
+from scripts.reference import regenerated
 from tests.support.needs import ROOT
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -35,3 +36,11 @@ def test_links_lead_somewhere(page):
 def anchors(page):
     headings = re.findall(r"^#+ (.*)", page.read_text(), re.MULTILINE)
     return [re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings]
+
+
+@pytest.mark.parametrize("name", ["configuration.md", "results.md"])
+def test_generated_tables_are_current(name):
+    page = (ROOT / "docs" / name).read_text(encoding="utf-8")
+    emptied = re.sub(r"^\|.*\n", "", page, flags=re.MULTILINE)
+    assert emptied != page
+    assert regenerated(emptied) == page, "run `make docs`"

@@ -1,4 +1,8 @@
-"""The CSV files that EKO's WSDAc writes for an MS-711: a column per spectrum, a row per wavelength."""
+"""The CSV files that EKO's WSDAc writes for an MS-711: a column per spectrum, a row per wavelength.
+
+WSDAc writes the hour's file anew for each spectrum, so spectra count as soon as the rows have passed the
+last band. One bad row is bridged by its neighbours; more together leave the band empty.
+"""
 
 import math
 import re

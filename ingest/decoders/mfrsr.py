@@ -1,4 +1,8 @@
-"""ARM's netCDF files of a multifilter rotating shadowband radiometer (mfrsr and mfrsr7nch, level b1)."""
+"""ARM's netCDF files of a multifilter rotating shadowband radiometer (mfrsr and mfrsr7nch, level b1).
+
+5 s are added to each time, for the band's travel to the sun. A beam just below zero is kept, and means
+cloud. Where the band misses the sun, the beam drops out while global irradiance stays within 1 %.
+"""
 
 import re
 

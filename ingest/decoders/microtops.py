@@ -1,4 +1,9 @@
-"""Solar Light's Microtops II: the maker's database files, and the instrument's own download."""
+"""Solar Light's Microtops II: the maker's database files, and the instrument's own download.
+
+The instrument's constants go with its own SDCORR, a rough square of the sun's distance that can be 0.5 %
+off, and are used only if they give the row's AOT back within 0.02. A download has none, so V0 is worked
+back from AOT. STDnnn is taken as relative, and twice it is the row's noise.
+"""
 
 import re
 from collections.abc import Sequence

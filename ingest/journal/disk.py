@@ -1,4 +1,9 @@
-"""Writing and deleting segments. Every call blocks, and belongs on the journal's own thread."""
+"""Writing and deleting segments. Every call blocks, and belongs on the journal's own thread.
+
+A new segment begins at each start, at 4 MiB (or an eighth of the size limit), after six hours and after a
+failed write. The size limit deletes the oldest segments, with a report if they are not yet processed. The
+limits of age and free space delete only processed ones. The newest always stays.
+"""
 
 import errno
 import os

@@ -1,4 +1,12 @@
-"""The journal as the service uses it: sources put, one consumer reads."""
+"""The journal as the service uses it: sources put, one consumer reads.
+
+Chunks that arrive within 0.2 s share one write and one fsync. A file's position is stored with its bytes
+and MQTT is acknowledged afterwards, so a crash costs those sources nothing. Files and MQTT wait while more
+than 8 MiB is unprocessed.
+
+While the disk takes nothing, the consumer reads from a 32 MiB queue in memory and the write is tried every
+second. MQTT is then acknowledged once its results are in the database.
+"""
 
 import asyncio
 import logging

@@ -1,4 +1,25 @@
-"""The bytes of a journal segment. docs/journal.md describes them."""
+"""The bytes of a journal segment, version 1.
+
+A segment is named RUN-FIRST.twj. RUN (19 digits) rises with each start of the service, whatever the clock
+does. Chunks are numbered from 0 within a run, and FIRST (12 digits) is the segment's first. A cursor is
+(run, number), so it stays valid when segments are deleted or chunks never reach the disk.
+
+A segment is a header followed by blocks. Sizes are in bytes, and integers are little-endian.
+
+    header  "TAUWJRNL" (8), version (2), CRC-32 of those (4)
+    block   marker F7 54 57 42 (4), kind (1), number of its first chunk (8), payload length (4),
+            payload, CRC-32 of all those (4)
+    record  flags (1), lengths of the last four fields (2, 2, 4, 4), arrival in signed ns since 1970 UTC (8),
+            source and stream in UTF-8, position in JSON or empty, data
+
+A record's flags are, from bit 0: live, begins, ends, torn, gone. A block's payload is, by kind:
+
+    0  opens each segment: zlib-compressed JSON [[source, stream, position], ...], where every stream stood
+    1  records, as the start of a raw deflate stream, up to a sync flush
+    2  records, continuing the deflate stream of the block before
+
+After damage a reader searches for the marker, and loses the blocks up to the next one of kind 1.
+"""
 
 import json
 import struct

@@ -1,4 +1,8 @@
-"""Telling by content whether a file is the one read before. Names and inodes do not say, on a share."""
+"""Telling by content whether a file is the one read before. Names and inodes do not say, on a share.
+
+All of a file is compared up to 64 KiB, and when it changes without growing. Of a larger file that grows,
+the first and last 2 KiB are compared, so an edit between them that moves no byte goes unnoticed.
+"""
 
 import zlib
 from dataclasses import dataclass

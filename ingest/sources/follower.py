@@ -1,4 +1,13 @@
-"""Following the files that match a pattern, through rotation and rewriting. Every call may block."""
+"""Following the files that match a pattern, through rotation and rewriting. Every call may block.
+
+The newest file and those that changed in the last ten minutes are looked at every 0.25 s; the others when
+their folder changes, and every 2 s or, among thousands, less often. A renamed file is read on under its new
+name, and its successor is a new stream. A deleted file is forgotten after an hour, or after 30 days if its
+folder shows no matching file either, as when a share is away.
+
+A last line without a line end is finished once a later file of the series exists (the same name but for its
+digits) and this one has been quiet for two minutes, or was found 50 minutes older than that file.
+"""
 
 import itertools
 import time

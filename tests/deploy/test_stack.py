@@ -89,7 +89,7 @@ def test_ports_are_on_loopback_until_one_variable_opens_them(services, stack):
 
 
 def test_the_manuals_overrides_are_valid(stack):
-    examples = re.findall(r"```yaml\n(.*?)```", (ROOT / "docs/deployment.md").read_text(), re.S)
+    examples = re.findall(r"```yaml\n(.*?)```", (ROOT / "docs/install.md").read_text(), re.S)
     assert examples
     for example in examples:
         (stack.root / "docker-compose.override.yml").write_text(example)

@@ -1,4 +1,8 @@
-"""The serial messages of the Arduino LED photometer of Morales (2022), on the wire or saved as a log."""
+"""The serial messages of the Arduino LED photometer of Morales (2022), on the wire or saved as a log.
+
+The board has no calendar. A time that goes back by over ten minutes is a midnight. When the port is first
+heard days later, the computer's date is taken if the two clocks agree within two minutes.
+"""
 
 import math
 import re

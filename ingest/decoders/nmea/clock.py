@@ -1,4 +1,14 @@
-"""Times for sentences that no logger has stamped."""
+"""Times for sentences that no logger has stamped.
+
+On a wire the arrival time serves: GPS sentences come up to a second after the time they state, and attitude
+often has a wire of its own, so a synchronised computer is the better clock. While GPS time and arrival
+differ by over 5 s (a wrong clock, a backlog, a fast replay), the sentences' own time serves, until they
+agree again or GPS time has been silent for 10 s.
+
+A sentence without a time then takes the last one seen, once per quantity: roll and pitch only if that time
+advances every 0.2 s, heading every 2 s. A date before 2000 is a GPS week rollover and moves on by 1024
+weeks; on a wire, so does any date that is a multiple of 1024 weeks behind the computer's.
+"""
 
 from dataclasses import dataclass, field
 

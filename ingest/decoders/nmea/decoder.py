@@ -1,4 +1,8 @@
-"""From lines of NMEA to readings."""
+"""From lines of NMEA to readings.
+
+A sentence may have no checksum, unless one of the last 20 of its kind had one: then it is cut short. A fix
+that its sender marks as missing, invalid or simulated gives nothing, and neither does 0° 0°.
+"""
 
 import re
 from collections.abc import Sequence
@@ -42,7 +46,7 @@ class _Memory:
 
 
 class NmeaDecoder:
-    """Reads a log or a wire. See docs/navigation.md for what is read, and which clock times it."""
+    """Reads a log or a wire. See docs/connect.md for what is read, and which clock times it."""
 
     def __init__(self, name: str, problems: Problems, options: Options) -> None:
         self._name, self._problems = name, problems

@@ -1,4 +1,19 @@
-"""Empties one destination's queue into InfluxDB, newest first, through any outage."""
+"""Empties one destination's queue into InfluxDB, newest first, through any outage.
+
+A point is queued in the transaction that stores its result, and leaves the queue only on a 204. It may be
+sent twice; the second write overwrites the first. A revision replaces the queued value, and after a request
+that got no answer nothing is written until a ping succeeds, so an old value never lands after a newer one.
+
+- No connection, timeout, 408, 429, 5xx: wait 0.5 s, doubling to 30 s, or Retry-After up to 15 minutes.
+- 401, 403, no such database (after trying to create it) or retention policy, TLS failure, or an answer
+  that is not InfluxDB's: blocked; keep the data and try every 15 s.
+- 413: halve the batch. A single line over 4 kB is set aside; a shorter one means blocked.
+- 400, 422: bisect, and set the bad lines aside. A comment is written first: if that is refused too, the
+  fault is the server's or a proxy's, and the queue is kept.
+
+A request starts at 500 lines. It shrinks to a quarter after a timeout, a broken connection or a busy
+server, and doubles after a quick answer, up to 5000.
+"""
 
 import asyncio
 import logging

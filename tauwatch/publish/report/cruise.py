@@ -20,6 +20,7 @@ from tauwatch.publish.export import averages
 from tauwatch.publish.export.provenance import software
 from tauwatch.publish.export.source import Source
 from tauwatch.publish.export.table import Block, Selection, by_instrument
+from tauwatch.publish.flag_words import explained
 from tauwatch.publish.plots import cruise, quicklook
 from tauwatch.publish.report import explanations, station_records
 from tauwatch.publish.report.page import Html, document, facts, picture, table, tag
@@ -208,7 +209,7 @@ def _quality(rows: Block) -> Iterator[Html]:
         [
             flag_names(flag.value),
             quality(flag.value).replace("clear", "note"),
-            explanations.MEANINGS.get(flag_names(flag.value), ""),
+            explained(flag_names(flag.value))["text"],
             f"{count:,}",
             _share(count, len(day)),
         ]

@@ -1,1 +1,1 @@
-"""The status page and the JSON API that it stands on. See docs/status-page.md."""
+"""The status page and the JSON API that it stands on. See docs/watch.md and docs/formats.md."""

@@ -1,4 +1,20 @@
-"""Version 1 of the JSON API: its routes, parameters and encoding."""
+"""Version 1 of the JSON API: its routes, parameters and encoding.
+
+Version 1 may gain fields, and loses none. A missing number is null.
+
+    latest       newest, clear (each a result or null), model, shadowband, interval_s, sza_now, waiting_for
+    day          lists time_ms, quality, final, reason; channels, each with lists aod and u95; available;
+                 start_ms, end_ms; one reading in `every` of `count` is given
+    sweep        sweep: null, or time_ms, quality, fit_residual and lists band_deg, measured, fitted
+    langley      half_day: null, perhaps with a note, or start_ms, end_ms and fits, each with channel, v0,
+                 v0_u95, tau, n, residual_sd, accepted, reason and lists airmass, ln_signal, fitted, used
+    calibration  version, waiting_for; history by channel, with lists time_ms, v0, v0_u95, v0_in_force;
+                 drift by channel, with size and size_u95
+
+`earlier_ms` and `later_ms` lie in the neighbouring day or half day. A result has time_ms, stored_ms,
+quality, final, spectrum (channel, aod, u95), flags (name, kind, title, text) and, in `values`, the result
+columns that belong to no channel.
+"""
 
 import json
 import math

@@ -12,9 +12,9 @@ from processing.arrays import DAY, HOUR, SECOND
 from processing.atmosphere.sun import sun_position
 from processing.flags import Flag, flag_names, quality
 from processing.spans import EARLIEST, LATEST, Span
+from tauwatch.publish.flag_words import explained
 from tauwatch.results import HEADLINE_NM, channel_column
 from tauwatch.service.web.subject import Answer, Subject
-from tauwatch.service.web.words import explained
 
 MOST_POINTS = 1500
 USUAL_CHANNELS_NM = (380, HEADLINE_NM, 675, 870)

@@ -9,10 +9,10 @@ import numpy as np
 import pytest
 
 from processing.flags import Flag
+from tauwatch.publish.flag_words import WORDS
 from tauwatch.service.web import cache
 from tauwatch.service.web.api import encoded
 from tauwatch.service.web.results import MOST_POINTS
-from tauwatch.service.web.words import WORDS
 from tauwatch.simulator import LOGGERS, DirectSun
 from tauwatch.simulator.units import DAY, HOUR
 from tests.support.station import stored_results

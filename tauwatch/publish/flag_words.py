@@ -1,8 +1,8 @@
-"""Each flag in plain words."""
+"""Each flag in plain words, for the status page, the report and the manual (`make docs`)."""
 
 from processing.flags import Flag, quality
 
-# A title, and a sentence that says what happened and, if anything helps, what to do.
+# A title, and a text that says without it what happened and, if anything helps, what to do.
 WORDS = {
     "night": ("Night", "The sun is below the horizon."),
     "no_position": ("No position", "Nothing says where the station is. Check the navigation feed."),
@@ -12,7 +12,7 @@ WORDS = {
     ),
     "no_calibration": (
         "Waiting for a first calibration",
-        "Readings are kept, and get their AOD once there is a V0.",
+        "There is no V0 yet. Readings are kept, and get their AOD later.",
     ),
     "calibration_mismatch": (
         "The calibration does not fit",
@@ -23,12 +23,18 @@ WORDS = {
         "The samples of full shade are missing. Check the logger and cable.",
     ),
     "time_conflict": ("Clock conflict", "Two sweeps share the same times, as after a clock was set back."),
-    "grazing_sun": ("Sun too low", "Its light strikes the sensor at too flat an angle."),
+    "grazing_sun": ("Sun too low", "Sunlight strikes the sensor at too flat an angle."),
     "unresolved_shadow": ("Unclear shadow", "The band cast no full shadow, as with the sun near its axis."),
     "no_signal": ("No signal", "No channel responds to light. Check the cover and the power."),
-    "negative_aod": ("AOD below zero", "That cannot be, so V0, the clock or the position is wrong."),
+    "negative_aod": (
+        "AOD below zero",
+        "AOD is clearly below zero, so V0, the clock or the position is wrong.",
+    ),
     "withdrawn": ("Withdrawn", "Late data moved this result to another time."),
-    "attitude_mismatch": ("Motion does not match", "Check the signs of roll and pitch, and the clock lag."),
+    "attitude_mismatch": (
+        "Motion does not match",
+        "The signal does not follow the motion. Check the signs of roll and pitch, and the clock lag.",
+    ),
     "off_sun": ("Off the sun", "The instrument was not pointing at the sun. Check its tracker."),
     "ship_shadow": ("Sun blocked", "The sun is behind a mast or another known obstruction."),
     "exhaust": ("Exhaust", "The funnel's plume may lie in front of the sun."),
@@ -47,21 +53,21 @@ WORDS = {
     "high_swell": ("High swell", "The ship tilts by more than 5°."),
     "low_sun": ("Low sun", "The sun is less than 20° high."),
     "saturated": ("Saturated channel", "A channel is at its limit and gives no AOD."),
-    "assumed_pressure": ("Pressure assumed", "No barometer reports it."),
-    "assumed_ozone": ("Ozone assumed", "A fixed value stands in for a measurement."),
-    "assumed_no2": ("NO₂ assumed", "A fixed value stands in for a measurement."),
-    "assumed_water": ("Water vapour assumed", "Nothing measures it."),
+    "assumed_pressure": ("Pressure assumed", "No barometer reports the pressure."),
+    "assumed_ozone": ("Ozone assumed", "A fixed value stands in for measured ozone."),
+    "assumed_no2": ("NO₂ assumed", "A fixed value stands in for measured NO₂."),
+    "assumed_water": ("Water vapour assumed", "Nothing measures the water vapour."),
     "assumed_v0": ("Not calibrated", "The solar spectrum stands in for V0."),
     "assumed_cosine": ("Ideal diffuser assumed", "No cosine response is given."),
     "assumed_level": ("Assumed level", "Nothing reports the instrument's tilt."),
-    "unscreened": ("Not screened for cloud", "There are no readings nearby to compare with."),
+    "unscreened": ("Not screened for cloud", "There are no readings nearby to screen this one against."),
     "implausible_input": ("Implausible input", "A V0 or a weather value is out of range, and is not used."),
-    "exhaust_unchecked": ("Exhaust not checked", "The relative wind is not known."),
+    "exhaust_unchecked": ("Exhaust not checked", "There is no wind or heading to locate the exhaust."),
     "assumed_timezone": ("Time zone assumed", "The instrument's times are taken for UTC."),
-    "water_from_sister": ("Water vapour borrowed", "Another instrument measured it."),
-    "water_from_humidity": ("Water vapour estimated", "It comes from the air's humidity."),
-    "assumed_angstrom": ("Ångström exponent assumed", "A broadband beam cannot show it."),
-    "provisional": ("Provisional", "The cloud screen may still revise it."),
+    "water_from_sister": ("Water vapour borrowed", "Another instrument measured the water vapour."),
+    "water_from_humidity": ("Water vapour estimated", "The water vapour is estimated from humidity."),
+    "assumed_angstrom": ("Ångström exponent assumed", "A broadband beam cannot show the Ångström exponent."),
+    "provisional": ("Provisional", "The cloud screen may still revise this result."),
 }
 _KINDS = {"invalid": "invalid", "cloud": "cloud", "clear": "note"}
 
