@@ -199,6 +199,8 @@ def catches(cruises: Sequence[Cruise], *, common: bool = False, **fault: float) 
 
 def _brief(finding: Condition) -> str:
     """A finding's figures, without its sentence."""
+    if finding.values.keys() & {"clock_error_min", "tilt_deg"}:  # its size is no change of responsivity
+        return finding.summary
     size, u95, effect = (finding.values[key] for key in ("size", "size_u95", "aod_effect"))
     who = "all" if finding.channel is None else f"{finding.channel} nm"
     least = " at least" if "at least" in finding.summary else ""
