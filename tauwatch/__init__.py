@@ -12,7 +12,7 @@ if TYPE_CHECKING:
     from ingest.problems import InputError, Problems
     from processing.records import Samples
     from tauwatch.api import compare, langley, process, read_aod, screen, stored_results, to_dataset
-    from tauwatch.config.plugins import register_instrument
+    from tauwatch.config.registration import register_instrument
     from tauwatch.errors import TauwatchWarning
 
     __version__: str
@@ -41,7 +41,7 @@ _HOMES = {  # of the names that are not in `tauwatch.api`
     "Problems": "ingest.problems.Problems",
     "Samples": "processing.records.Samples",
     "TauwatchWarning": "tauwatch.errors.TauwatchWarning",
-    "register_instrument": "tauwatch.config.plugins.register_instrument",
+    "register_instrument": "tauwatch.config.registration.register_instrument",
 }
 
 if not TYPE_CHECKING:  # so that a type checker still finds a misspelt name
