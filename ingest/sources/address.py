@@ -1,13 +1,12 @@
 """Where each kind of source is. `str()` of an address is safe to show."""
 
-import os
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Literal
 
-from ingest.problems import InputError
-
 Framing = Literal["auto", "message", "stream"]
+PasswordReader = Callable[[str | None, Path | None], str]  # from a variable's name, or a file
 
 MAX_RATE = 2_000_000  # bytes a second
 MAX_MESSAGE = 4 * 2**20
@@ -77,6 +76,7 @@ class MqttAddress:
     password: str | None = field(default=None, repr=False)
     password_env: str | None = None
     password_file: Path | None = None
+    read_password: PasswordReader | None = field(default=None, repr=False, compare=False)
     ca: Path | None = None
     cert: Path | None = None
     key: Path | None = None
@@ -92,13 +92,10 @@ class MqttAddress:
 
     def secret(self) -> str | None:
         """The password. It is read at each connection, so a corrected file needs no restart."""
-        if self.password_env:
-            if self.password_env not in os.environ:
-                raise InputError("the environment variable that password_env names is not set; set it")
-            return os.environ[self.password_env]
-        if self.password_file:
-            return self.password_file.read_text(encoding="utf-8-sig").rstrip("\r\n")
-        return self.password
+        if not (self.password_env or self.password_file):
+            return self.password
+        assert self.read_password, "parse_source was given no reader of passwords"
+        return self.read_password(self.password_env, self.password_file)
 
 
 Address = TailAddress | SerialAddress | TcpAddress | UdpAddress | MqttAddress

@@ -9,7 +9,15 @@ from typing import Any
 from urllib.parse import unquote
 
 from ingest.problems import InputError
-from ingest.sources.address import Address, MqttAddress, SerialAddress, TailAddress, TcpAddress, UdpAddress
+from ingest.sources.address import (
+    Address,
+    MqttAddress,
+    PasswordReader,
+    SerialAddress,
+    TailAddress,
+    TcpAddress,
+    UdpAddress,
+)
 
 __all__ = ["Address", "parse_source"]
 
@@ -28,8 +36,11 @@ _ENDPOINT = re.compile(r"(?:\[(?P<v6>[0-9A-Fa-f:.]+(?:%\w+)?)\]|(?P<host>[\w.-]*
 _Parameters = dict[str, Callable[[str], object]]
 
 
-def parse_source(url: str, base: Path) -> Address:
-    """The address that `url` names, with paths relative to `base`. No error repeats a password."""
+def parse_source(url: str, base: Path, read_password: PasswordReader | None = None) -> Address:
+    """The address that `url` names, with paths relative to `base`. No error repeats a password.
+
+    Whoever will connect to it gives `read_password`, for a broker's password_env or password_file.
+    """
     if len(url) > MAX_URL or "\0" in url:
         raise InputError(f"a source is one line of at most {MAX_URL} characters, such as {EXAMPLES['tail']}")
     scheme, colon, rest = url.strip().partition(":")
@@ -46,7 +57,7 @@ def parse_source(url: str, base: Path) -> Address:
             return _serial(place, query, base)
         if scheme in ("tcp", "udp"):
             return _socket(scheme, place, query)
-        return _mqtt(scheme, place, query, base)
+        return _mqtt(scheme, place, query, base, read_password)
     except InputError as error:
         raise InputError(f'source "{_without_secrets(url)}": {error}') from None
 
@@ -104,7 +115,9 @@ def _socket(scheme: str, place: str, query: str) -> TcpAddress | UdpAddress:
     return UdpAddress(host=host or LOOPBACK, port=port, **_parameters(query, known))
 
 
-def _mqtt(scheme: str, place: str, query: str, base: Path) -> MqttAddress:
+def _mqtt(
+    scheme: str, place: str, query: str, base: Path, read_password: PasswordReader | None
+) -> MqttAddress:
     def path(text: str) -> Path:
         return base / _expanded(text)
 
@@ -126,6 +139,7 @@ def _mqtt(scheme: str, place: str, query: str, base: Path) -> MqttAddress:
         port=port or (8883 if tls else 1883),
         topic=_topic(unquote(topic)),
         tls=tls,
+        read_password=read_password,
         **(given | _parameters(query, known)),
     )
     _check_credentials(address)

@@ -1,7 +1,6 @@
 """The notifiers that `[alerts]` asks for."""
 
 import json
-import os
 import re
 from collections.abc import Iterator, Sequence
 from functools import partial
@@ -13,14 +12,13 @@ from ingest.problems import InputError
 from ingest.sources.address import MqttAddress
 from ingest.sources.link import in_plain_words
 from ingest.sources.url import parse_source
-from ingest.text.lines import text_head
 from tauwatch.config.schema import AlertsSection
+from tauwatch.config.secrets import broker_password, read_secret
 from tauwatch.config.station import naming, resolved
 from tauwatch.publish.influx.client import is_http_url
 
 MOST_APPRISE_URLS = 20
 EVENTS_PER_MAIL = 20
-_LARGEST_FILE_BYTES = 1 << 16
 _BETWEEN_URLS = re.compile(r"[\s,;]*\s(?=\w+://)")
 
 
@@ -41,7 +39,7 @@ def build_notifiers(section: AlertsSection, base: Path) -> Iterator[Notifier]:
 
 
 def _broker(url: str, base: Path) -> MqttAddress:
-    address = parse_source(url, base)
+    address = parse_source(url, base, broker_password)
     if not isinstance(address, MqttAddress) or "+" in address.topic or "#" in address.topic:
         raise InputError("give a broker and one topic without + or #, as in mqtt://broker/ship/alerts")
     return address
@@ -52,27 +50,12 @@ def _urls(name: str, variable: str | None, file: str | None, base: Path) -> list
     if variable is None and file is None:
         return []
     key = f"alerts.{name}_{'env' if file is None else 'file'}"
-    if file is not None:
-        with naming(key):
-            text = _read(resolved(base, file))
-    elif not (text := os.environ.get(variable or "", "")):
-        raise InputError(f"{key} names a variable that is not set; set it for the service")
+    text = read_secret(variable, None if file is None else resolved(base, file), key)
     lines = [line.strip() for line in text.splitlines() if not line.lstrip().startswith("#")]
     urls = [url.strip("\"'") for line in lines if line for url in _BETWEEN_URLS.split(line)]
     if not 0 < len(urls) <= MOST_APPRISE_URLS or not all(re.match(r"\w+://", url) for url in urls):
         raise InputError(f"{key} must lead to 1 to {MOST_APPRISE_URLS} URLs and nothing else, one a line")
     return list(dict.fromkeys(urls))
-
-
-def _read(path: Path) -> str:
-    try:
-        with path.open("rb") as file:
-            raw = file.read(_LARGEST_FILE_BYTES + 1)
-    except OSError as error:
-        raise InputError(f"the file cannot be read ({error.strerror}); check the path") from None
-    if len(raw) > _LARGEST_FILE_BYTES:
-        raise InputError("the file is over 64 KiB; is it the right one?")
-    return text_head(raw)
 
 
 async def _to_mqtt(address: MqttAddress, messages: Sequence[Message]) -> None:

@@ -10,9 +10,9 @@ from ingest.formats import formats_of
 from ingest.problems import InputError
 from ingest.sources.address import MqttAddress
 from ingest.sources.url import Address, parse_source
-from ingest.text.lines import text_head
 from tauwatch.config.load import load_config
 from tauwatch.config.schema import AlertsSection, Config, InfluxSection, StorageSection, listen_address
+from tauwatch.config.secrets import broker_password, configured_secret, read_secret
 from tauwatch.config.station import Setup, Station, build_station, data_folder, naming, resolved
 from tauwatch.publish.influx.client import Destination
 from tauwatch.service.notifiers import build_notifiers
@@ -86,14 +86,14 @@ def _feeds(config: Config, station: Station, base: Path) -> tuple[Feed, ...]:
     feeds = {}
     for number, url in enumerate(config.navigation.sources, 1):
         with naming(f"navigation.sources[{number}]"):
-            address = parse_source(url, base)
+            address = parse_source(url, base, broker_password)
         name = f"navigation {address}"
         feeds[name] = Feed(name, address, config.navigation.silence_s, station.navigation_options)
     for number, (section, setup) in enumerate(zip(config.instrument, station.setups, strict=True), 1):
         with naming(f"instrument[{number}].source"):
             if section.source is None:
                 raise InputError('it is missing; add one such as source = "tail:raw/*.csv"')
-            address = parse_source(section.source, base)
+            address = parse_source(section.source, base, broker_password)
         if setup.instrument.local_clock and section.timezone is None:
             raise InputError(
                 f"instrument[{number}].timezone: it is missing, and the files of model {setup.model} state"
@@ -126,7 +126,8 @@ def _destination(name: str, section: InfluxSection, base: Path) -> Destination:
         url=section.url,
         database=section.database,
         username=section.username or os.environ.get(f"{usual}_USERNAME", ""),
-        password=_password(name, section, base) or os.environ.get(f"{usual}_PASSWORD", ""),
+        password=_password(name, section, base)
+        or read_secret(f"{usual}_PASSWORD", None, name, required=False),
         retention_policy=section.retention_policy or "",
         gzip=section.gzip,
         timeout_s=section.timeout_s,
@@ -135,14 +136,6 @@ def _destination(name: str, section: InfluxSection, base: Path) -> Destination:
 
 
 def _password(name: str, section: InfluxSection, base: Path) -> str:
-    """The errors repeat neither key's value, in case the secret itself was put there."""
-    if section.password_env is not None:
-        if not os.environ.get(section.password_env):
-            raise InputError(f"{name}.password_env names a variable that is not set; set it for the service")
-        return os.environ[section.password_env]
-    if section.password_file is None:
-        return ""
-    try:
-        return text_head(resolved(base, section.password_file).read_bytes()).strip()
-    except OSError as error:
-        raise InputError(f"{name}.password_file cannot be read ({error.strerror}); check the path") from None
+    if section.password_env is not None or section.password_file is None:
+        return configured_secret(section.password_env, None, f"{name}.password")
+    return configured_secret(None, resolved(base, section.password_file), f"{name}.password").strip()

@@ -9,6 +9,7 @@ from pathlib import Path
 
 from ingest.sources.supervise import SourceHealth, keep_reading
 from ingest.sources.url import parse_source
+from tauwatch.config.secrets import broker_password
 from tests.support.waiting import eventually
 
 
@@ -61,7 +62,7 @@ async def reading(url, base=Path(), *, sink=None, positions=None, silence_s=60):
     """Runs a source, and gives its sink."""
     sink = sink or Collector()
     health = sink.health if isinstance(sink, Collector) else SourceHealth()
-    address = parse_source(url, base)
+    address = parse_source(url, base, broker_password)
     task = asyncio.create_task(
         keep_reading("feed", address, sink, health, positions or {}, station="ship", silence_s=silence_s)
     )

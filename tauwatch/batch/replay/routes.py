@@ -16,6 +16,7 @@ from tauwatch.batch.replay.recording import Recording
 from tauwatch.config.load import load_config
 from tauwatch.config.routing import owner_of
 from tauwatch.config.schema import Config
+from tauwatch.config.secrets import broker_password
 from tauwatch.config.station import build_setup, reading_options
 
 
@@ -42,9 +43,11 @@ def plan(
         else:
             recording, urls = Recording(path, Options()), []
         if to is None and config_path is not None:
-            address = _chosen(path, [parse_source(url, config_path.absolute().parent) for url in urls])
+            address = _chosen(
+                path, [parse_source(url, config_path.absolute().parent, broker_password) for url in urls]
+            )
         else:
-            address = parse_source(to or "", Path())
+            address = parse_source(to or "", Path(), broker_password)
         route = Route(recording, address)
         routes.append(_to_file(route, address, routes, paths) if isinstance(address, TailAddress) else route)
     for address in {route.address for route in routes}:

@@ -7,6 +7,7 @@ import pytest
 from ingest.journal import Journal, read_journal
 from ingest.sources import mqtt
 from ingest.sources.url import parse_source
+from tauwatch.config.secrets import broker_password
 from tests.support.mosquitto import Mosquitto
 from tests.support.needs import ROOT
 from tests.support.sources import Collector, asynchronous, reading, text
@@ -35,7 +36,7 @@ def broker(tmp_path):
 
 
 async def publish(url, messages, topic="a", **options):
-    async with mqtt.connect(parse_source(url, Path())) as client:
+    async with mqtt.connect(parse_source(url, Path(), broker_password)) as client:
         for message in messages:
             await client.publish(topic, message, qos=1, **options)
 
