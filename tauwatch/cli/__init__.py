@@ -23,10 +23,11 @@ from tauwatch.cli import (
     service,
     ship,
 )
+from tauwatch.cli.help import Commands
 from tauwatch.cli.options import explained, say, spell_out_unencodable
 from tauwatch.errors import Failure
 
-app = typer.Typer(
+app = Commands(
     help="Live aerosol optical depth from sun radiometers, on ships and at land stations.",
     no_args_is_help=True,
     add_completion=False,

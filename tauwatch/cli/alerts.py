@@ -3,12 +3,13 @@
 from pathlib import Path
 from typing import Annotated
 
-from typer import Argument, Context, Exit, Option, Typer
+from typer import Argument, Context, Exit, Option
 
 from ingest.problems import InputError
 from tauwatch.cli import options as o
+from tauwatch.cli.help import Commands
 
-app = Typer()
+app = Commands()
 Target = Annotated[
     str, Argument(metavar="KEY", help="An alert's key, its beginning such as drift or drift/guvis, or all.")
 ]

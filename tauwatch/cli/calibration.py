@@ -7,10 +7,11 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
-from typer import Argument, BadParameter, Option, Typer
+from typer import Argument, BadParameter, Option
 
 from ingest.problems import InputError
 from tauwatch.cli import options as o
+from tauwatch.cli.help import Commands
 
 if TYPE_CHECKING:
     from ingest.decoders.base import Options
@@ -18,7 +19,7 @@ if TYPE_CHECKING:
     from tauwatch.service.calibration.commands import StationCalibrations
     from tauwatch.store.ledger import Entry
 
-app = Typer(help="See, accept, import and roll back calibrations.", no_args_is_help=True)
+app = Commands(help="See, accept, import and roll back calibrations.", no_args_is_help=True)
 
 LONGEST_TEXT = 1000
 

@@ -27,7 +27,7 @@ class Layout(StrEnum):
 
 Results = Annotated[
     list[Path] | None,
-    Argument(metavar="[RESULTS.csv]...", help="Result files, in place of the station's store."),
+    Argument(metavar="[RESULTS.csv...]", help="Result files, in place of the station's store."),
 ]
 Config = Annotated[
     Path | None,

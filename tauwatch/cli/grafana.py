@@ -1,20 +1,19 @@
 """Commands for a Grafana that is already running."""
 
-import os
 from pathlib import Path
 from typing import Annotated
 
-from typer import Option, Typer
+from typer import Option
 
 from ingest.problems import InputError
 from tauwatch.cli import options as o
+from tauwatch.cli.help import Commands
 
-app = Typer(help="Install the dashboards in Grafana.", no_args_is_help=True)
-_LONGEST_SECRET_BYTES = 4096
+app = Commands(help="Install the dashboards in Grafana.", no_args_is_help=True)
 
 
-@app.command()
-def push(
+@app.command("push")
+def push_dashboards(
     url: Annotated[str, Option("--url", metavar="URL", help="Grafana's address.")],
     config: Annotated[
         Path | None, Option(metavar="TOML", help="Take InfluxDB's address and database from this config.")
@@ -39,7 +38,8 @@ def push(
     ] = None,
 ) -> None:
     """Install or update the data source, the folder and the dashboards. It is safe to repeat."""
-    from tauwatch.publish.grafana import push as pushing
+    from tauwatch.config.secrets import one_line_secret
+    from tauwatch.publish.grafana.push import Influx, push
     from tauwatch.publish.grafana.server import Grafana, address
 
     if ca_file is not None and not ca_file.is_file():
@@ -47,10 +47,10 @@ def push(
     if config is not None:
         configured_url, configured_database = _configured(config)
         influxdb, database = influxdb or configured_url, database or configured_database
-    password = _secret("INFLUXDB_READ_PASSWORD", "--influxdb-password-file", influxdb_password_file)
+    password = one_line_secret("INFLUXDB_READ_PASSWORD", influxdb_password_file, "--influxdb-password-file")
     grafana = Grafana(url, user, _login(user, token_file, password_file), ca_file, [password])
     influxdb = influxdb and address(influxdb, "--influxdb").geturl()
-    for line in pushing.push(grafana, pushing.Influx(influxdb, database, influxdb_user, password)):
+    for line in push(grafana, Influx(influxdb, database, influxdb_user, password)):
         print(o.printable(line), flush=True)
 
 
@@ -69,31 +69,14 @@ def _configured(path: Path) -> tuple[str, str]:
 
 
 def _login(user: str, token_file: Path | None, password_file: Path | None) -> str:
+    from tauwatch.config.secrets import one_line_secret
+
     if user:
-        if secret := _secret("GRAFANA_PASSWORD", "--password-file", password_file):
+        if secret := one_line_secret("GRAFANA_PASSWORD", password_file, "--password-file"):
             return secret
         raise InputError("--user needs a password; set GRAFANA_PASSWORD or give --password-file")
-    if not (token := _secret("GRAFANA_TOKEN", "--token-file", token_file)):
+    if not (token := one_line_secret("GRAFANA_TOKEN", token_file, "--token-file")):
         raise InputError("there is no login for Grafana; set GRAFANA_TOKEN, or give --token-file or --user")
     if not token.isascii() or " " in token:
         raise InputError("the token holds a space or an unusual letter; give it alone, as Grafana showed it")
     return token
-
-
-def _secret(variable: str, option: str, path: Path | None) -> str:
-    """The errors do not repeat the path, in case the secret itself was put there."""
-    from ingest.text.lines import text_head
-
-    place, text = variable, os.environ.get(variable, "")
-    if path is not None:
-        try:
-            with path.open("rb") as file:
-                raw = file.read(_LONGEST_SECRET_BYTES + 1)
-        except OSError as error:
-            raise InputError(f"{option} cannot be read ({error.strerror}); give a file's path") from None
-        place, text = option, text_head(raw)
-        if not text.strip() or len(raw) > _LONGEST_SECRET_BYTES:
-            raise InputError(f"{option} is empty or over 4 kB; it must hold the secret alone")
-    if not text.strip().isprintable():
-        raise InputError(f"{place} must hold the secret alone, as one line of text")
-    return text.strip()

@@ -39,7 +39,12 @@ def langley(
     out: Out = None,
     plot: Plot = None,
     method: Annotated[
-        _Method, Option(case_sensitive=False, help="One line per half day, or the mean of one an hour.")
+        _Method,
+        Option(
+            metavar="classic|intervals",
+            case_sensitive=False,
+            help="One line per half day, or the mean of one an hour.",
+        ),
     ] = _Method.CLASSIC,
     airmass: Annotated[
         str | None,

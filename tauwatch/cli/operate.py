@@ -119,9 +119,9 @@ def simulate(
         "  tauwatch check --config station.toml",
         "  tauwatch process raw/* --config station.toml --out aod.csv",
         "or, each in a terminal of its own:",
-        "  tauwatch run --config playback.toml",
-        "  tauwatch replay raw/* --config playback.toml --speed 60",
-        "  tauwatch status --config playback.toml",
+        "  tauwatch run --config replay.toml",
+        "  tauwatch replay raw/* --config replay.toml --speed 60",
+        "  tauwatch status --config replay.toml",
     )
 
 

@@ -27,7 +27,7 @@ def reprocess(
     *,
     paths: Annotated[
         list[Path] | None,
-        Argument(metavar="[FILE_OR_FOLDER]...", help="An archive. Without one, the station's journal."),
+        Argument(metavar="[FILE_OR_FOLDER...]", help="An archive. Without one, the station's journal."),
     ] = None,
     out: Annotated[Path, Option(metavar="CSV", help="Where to write a row per observation.")],
     start: Annotated[str | None, Option("--from", metavar="TIME", help="The period's start, in UTC.")] = None,

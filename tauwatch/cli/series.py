@@ -23,7 +23,9 @@ class _DateOrder(StrEnum):
     MDY = "mdy"
 
 
-DateOrder = Annotated[_DateOrder | None, Option(case_sensitive=False, help="For dates such as 01/02/2024.")]
+DateOrder = Annotated[
+    _DateOrder | None, Option(metavar="dmy|mdy", case_sensitive=False, help="For dates such as 01/02/2024.")
+]
 Timezone = Annotated[str | None, Option(metavar="ZONE", help="Of a table's times that name none; else UTC.")]
 Encoding = Annotated[str | None, Option(metavar="NAME", help="Of a table that is not in a usual one.")]
 

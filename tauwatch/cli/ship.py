@@ -51,20 +51,17 @@ def sectors(
 ) -> None:
     """Propose the sectors in which the ship shades an instrument, and print them as config lines."""
     from processing.shadowband.sectors import survey
-    from tauwatch.batch import sectors as surveying
+    from tauwatch.batch.sectors import config_lines, tally_files, tally_store
 
     if bool(results) == (config is not None):
         raise InputError("give either result files or --config with the station's config")
     _check_plot(plot, [config] if config else results or [])
-    if config is not None:
-        tallies = surveying.tally_store(config)
-    else:
-        tallies = surveying.tally_files(results or [], o.warn)
+    tallies = tally_store(config) if config is not None else tally_files(results or [], o.warn)
     surveys = {name: survey(tally) for name, tally in tallies.items() if instrument in (None, name)}
     if not surveys:
         raise InputError(f"no such instrument has results; there are: {', '.join(tallies) or 'none'}")
     for name, found in surveys.items():
-        print(o.printable("\n".join(surveying.config_lines(name, found))))
+        print(o.printable("\n".join(config_lines(name, found))))
     if plot is not None:
         from tauwatch.publish.plots.mounting import draw_sectors
 

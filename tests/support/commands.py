@@ -1,5 +1,6 @@
 """Commands run in this process."""
 
+from typer.main import get_command
 from typer.testing import CliRunner
 
 from tauwatch.cli import app
@@ -15,3 +16,11 @@ def succeed(*words):
     done = invoke(*words)
     assert done.exit_code == 0, done.output
     return done
+
+
+def every_command(command=None, name="tauwatch"):
+    """Each command and group, by the words that call it."""
+    command = command or get_command(app)
+    yield name, command
+    for word, below in getattr(command, "commands", {}).items():
+        yield from every_command(below, f"{name} {word}")
