@@ -9,8 +9,10 @@ from processing.arrays import iso_time
 
 Kind = Literal["fired", "escalated", "acknowledged", "silenced", "unsilenced", "resolved", "test"]
 Phase = Literal["pending", "firing", "resolved"]
+Message = dict[str, Any]  # an event as notifiers get it
 MESSAGE_VERSION = 1
 MOST_CHARACTERS = 2000  # of each text
+_STORED_CONDITION = "finding"  # its key in the database
 
 
 def rank(severity: Severity) -> int:
@@ -27,10 +29,10 @@ class Unknown:
 
 @dataclass(frozen=True, kw_only=True)
 class Alert:
-    """A finding and its course."""
+    """A condition, and where it stands between pending and resolved."""
 
     scope: str
-    finding: Condition  # the latest
+    condition: Condition  # the latest
     phase: Phase = "pending"
     fired_ns: int | None = None
     peak: Severity = "info"  # the worst since it fired
@@ -44,7 +46,7 @@ class Alert:
     @property
     def key(self) -> str:
         """Its name in commands."""
-        return self.finding.key
+        return self.condition.key
 
     @property
     def state(self) -> str:
@@ -55,31 +57,34 @@ class Alert:
 
     def described(self) -> dict[str, Any]:
         """As JSON values, with times in ISO 8601."""
-        finding = self.finding
-        since_ns = self.fired_ns if finding.since_ns is None else finding.since_ns
+        condition = self.condition
+        since_ns = self.fired_ns if condition.since_ns is None else condition.since_ns
         return {
             "key": self.key,
-            "rule": finding.rule,
-            "subject": finding.subject,
-            "channel": finding.channel,
+            "rule": condition.rule,
+            "subject": condition.subject,
+            "channel": condition.channel,
             "state": self.state,
-            "severity": finding.severity,
-            "text": finding.summary,
-            "cause": finding.cause,
-            "action": finding.action,
+            "severity": condition.severity,
+            "text": condition.summary,
+            "cause": condition.cause,
+            "action": condition.action,
             "since": None if since_ns is None else iso_time(since_ns),
             "fired": None if self.fired_ns is None else iso_time(self.fired_ns),
-            "values": dict(finding.values),
+            "values": dict(condition.values),
         }
 
     def stored(self) -> dict[str, Any]:
         """All of it as JSON values."""
-        return asdict(self)
+        return {
+            _STORED_CONDITION if name == "condition" else name: value for name, value in asdict(self).items()
+        }
 
     @staticmethod
     def restored(values: dict[str, Any]) -> "Alert":
         """The reverse of `stored`."""
-        return Alert(**{**values, "finding": Condition(**values["finding"])})
+        others = {name: value for name, value in values.items() if name != _STORED_CONDITION}
+        return Alert(condition=Condition(**values[_STORED_CONDITION]), **others)
 
 
 @dataclass(frozen=True)
@@ -97,23 +102,31 @@ class Event:
         """Its place in a time series: of two events of an alert at one time, the later stands."""
         return f"alert {self.time_ns} {self.alert.key}"
 
-    def message(self, station: str) -> dict[str, Any]:
+    def message(self, station: str) -> Message:
         """What MQTT and the webhook carry."""
         head = {"version": MESSAGE_VERSION, "id": self.id, "time": iso_time(self.time_ns)}
         return {**head, "station": station, "event": self.kind, **self.alert.described()}
 
 
-def plain(finding: Condition) -> Condition:
+@dataclass(frozen=True)
+class Silence:
+    """Alerts that nobody is told of for a time."""
+
+    target: str
+    until_ns: int
+
+
+def plain(condition: Condition) -> Condition:
     """With Python's own finite numbers, which JSON can hold, and each text one line of bounded length."""
     return replace(
-        finding,
-        channel=None if finding.channel is None else int(finding.channel),
-        since_ns=None if finding.since_ns is None else int(finding.since_ns),
-        values={str(name): float(value) for name, value in finding.values.items() if math.isfinite(value)},
-        firm=bool(finding.firm),
-        summary=_one_line(finding.summary),
-        cause=_one_line(finding.cause),
-        action=_one_line(finding.action),
+        condition,
+        channel=None if condition.channel is None else int(condition.channel),
+        since_ns=None if condition.since_ns is None else int(condition.since_ns),
+        values={str(name): float(value) for name, value in condition.values.items() if math.isfinite(value)},
+        firm=bool(condition.firm),
+        summary=_one_line(condition.summary),
+        cause=_one_line(condition.cause),
+        action=_one_line(condition.action),
     )
 
 

@@ -41,12 +41,12 @@ def step(alert: Alert, found: Condition | Unknown | None, hold: Hold, now_ns: in
 def _towards_firing(alert: Alert, found: Condition, hold: Hold, now_ns: int) -> Step:
     if alert.phase == "resolved":
         alert = _entering(alert, phase="pending")
-    alert = _counted(replace(alert, finding=found), hold.fire_ns, now_ns)
+    alert = _counted(replace(alert, condition=found), hold.fire_ns, now_ns)
     if alert.held_ns < hold.fire_ns:
         return alert, None
     fired = Alert(
         scope=alert.scope,
-        finding=found,
+        condition=found,
         phase="firing",
         fired_ns=now_ns,
         peak=found.severity,
@@ -59,7 +59,7 @@ def _while_firing(alert: Alert, found: Condition | Unknown | None, hold: Hold, n
     if isinstance(found, Unknown):
         return replace(alert, counted_ns=None), None
     if found is not None:
-        alert = replace(alert, finding=found, held_ns=0, counted_ns=None)
+        alert = replace(alert, condition=found, held_ns=0, counted_ns=None)
         if found.firm and rank(found.severity) > rank(alert.peak):
             return replace(alert, peak=found.severity, acknowledged=False), "escalated"
         return alert, None

@@ -1,21 +1,18 @@
 """A durable queue of messages for each notifier, emptied in order through any outage."""
 
 import asyncio
-import json
 import logging
-import sqlite3
 import time
 from collections.abc import Awaitable, Callable, Collection, Sequence
-from contextlib import suppress
 from dataclasses import dataclass
-from typing import Any, NoReturn
+from typing import NoReturn
 
-from alerts.alert import Event, rank
+from alerts.alert import Event, Message, rank
 from alerts.condition import Severity
+from alerts.storage import MessageStorage
 
 log = logging.getLogger(__name__)
 
-Message = dict[str, Any]
 MOST_QUEUED = 1000
 FIRST_RETRY_S = 0.5
 LONGEST_RETRY_S = 60.0
@@ -44,8 +41,8 @@ class Notifier:
 class NotificationQueue:
     """One notifier's queue. A message leaves it once it is sent, so a crash may repeat one but loses none."""
 
-    def __init__(self, connection: sqlite3.Connection, notifier: Notifier) -> None:
-        self._db, self._notifier, self.name = connection, notifier, notifier.name
+    def __init__(self, storage: MessageStorage, notifier: Notifier) -> None:
+        self._storage, self._notifier, self.name = storage, notifier, notifier.name
         self.last_error = ""  # "" unless the last attempt failed
         self.sent = self.dropped = 0  # since the start
         self.last_event = 0  # the last one dealt with, which a full disk may keep in the queue
@@ -58,13 +55,7 @@ class NotificationQueue:
         slight = event.kind != "test" and rank(event.alert.peak) < rank(to.least_severity)
         if slight or (event.quiet and not to.hears_all):
             return
-        message = json.dumps(event.message(station))
-        self._db.execute("INSERT INTO alert_queue VALUES (?, ?, ?)", (self.name, event.id, message))
-        dropped = self._db.execute(
-            "DELETE FROM alert_queue WHERE notifier = ?1 AND event <="
-            " (SELECT event FROM alert_queue WHERE notifier = ?1 ORDER BY event DESC LIMIT 1 OFFSET ?2)",
-            (self.name, MOST_QUEUED),
-        ).rowcount
+        dropped = self._storage.add(self.name, event.id, event.message(station), keep=MOST_QUEUED)
         if dropped:
             self.dropped += dropped
             self._warn(f"its queue holds {MOST_QUEUED} messages, so the oldest are dropped; restore the link")
@@ -87,24 +78,18 @@ class NotificationQueue:
                 await (asyncio.sleep(0) if sent else self._wake.wait())
 
     async def _send_oldest(self) -> bool:
-        rows = self._db.execute(
-            "SELECT event, message FROM alert_queue WHERE notifier = ? AND event > ? ORDER BY event LIMIT ?",
-            (self.name, self.last_event, self._notifier.batch),
-        ).fetchall()
-        if not rows:
+        messages = self._storage.oldest(self.name, self.last_event, self._notifier.batch)
+        if not messages:
             return False
         try:
-            await self._notifier.send([json.loads(message) for _, message in rows])
+            await self._notifier.send(list(messages.values()))
         except RefusedError as error:
-            self.last_error, self.dropped = str(error), self.dropped + len(rows)
+            self.last_error, self.dropped = str(error), self.dropped + len(messages)
             self._warn(f"{error}; the message is dropped")
         else:
-            self.last_error, self.sent = "", self.sent + len(rows)
-        self.last_event = rows[-1][0]
-        with suppress(sqlite3.OperationalError):
-            self._db.execute(
-                "DELETE FROM alert_queue WHERE notifier = ? AND event <= ?", (self.name, self.last_event)
-            )
+            self.last_error, self.sent = "", self.sent + len(messages)
+        self.last_event = max(messages)
+        self._storage.remove_sent(self.name, self.last_event)
         return True
 
     def _warn(self, text: str) -> None:
@@ -115,14 +100,9 @@ class NotificationQueue:
             log.warning("alerts by %s: %s", self.name, text)
 
 
-def queued(connection: sqlite3.Connection) -> dict[str, int]:
-    """How many messages wait, by notifier."""
-    return dict(connection.execute("SELECT notifier, count(*) FROM alert_queue GROUP BY notifier"))
-
-
-def drop_other_queues(connection: sqlite3.Connection, names: Collection[str]) -> None:
+def drop_other_queues(storage: MessageStorage, names: Collection[str]) -> None:
     """Give up what waits for notifiers that are no longer configured."""
-    for name, count in queued(connection).items():
+    for name, count in storage.counts().items():
         if name not in names:
-            connection.execute("DELETE FROM alert_queue WHERE notifier = ?", (name,))
+            storage.drop(name)
             log.warning("alerts by %s are no longer configured; %d queued messages are dropped", name, count)

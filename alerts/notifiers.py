@@ -8,7 +8,8 @@ from concurrent.futures import Future
 
 import aiohttp
 
-from alerts.notification_queue import Message, NotSentError, RefusedError
+from alerts.alert import Message
+from alerts.notification_queue import NotSentError, RefusedError
 
 log = logging.getLogger("alerts")
 

@@ -1,6 +1,6 @@
 """The rules on a station's running, each a pure function of a plain record.
 
-A rule gives a `Finding`, None if all is well, or `Unknown` if it cannot tell, as at night.
+A rule gives a `Condition`, None if all is well, or `Unknown` if it cannot tell, as at night.
 """
 
 from collections.abc import Mapping, Sequence

@@ -1,10 +1,9 @@
 """`tauwatch run` and influxd, each in its own process, and what Linux says of the service's."""
 
 import os
-import sqlite3
 import time
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import closing, contextmanager
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -12,7 +11,10 @@ from typing import Any
 from tauwatch.service.retention import MEGABYTE
 from tauwatch.service.status import STATUS_KEY, Status
 from tauwatch.simulator import Simulation
-from tauwatch.store.database import load_state, read_store
+from tauwatch.store import observations, tracks
+from tauwatch.store.database import read_store
+from tauwatch.store.errors import UnavailableError
+from tauwatch.store.state import load_state
 from tests.support.influxd import Influxd
 from tests.support.station import Service, write_config
 from tests.support.waiting import wait_until
@@ -43,14 +45,20 @@ class Rig:
         try:
             with read_store(self.data_dir) as db:
                 saved = load_state(db, STATUS_KEY)
-        except sqlite3.OperationalError:
+        except UnavailableError:
             return None
         return Status(**saved) if saved else None
 
-    def stored(self, query: str) -> int:
-        """A number from the service's database."""
-        with read_store(self.data_dir) as db, closing(db.execute(query)) as rows:
-            return int(rows.fetchone()[0] or 0)
+    def observations(self, *, clear: bool = False) -> int:
+        """How many results the service has stored, or how many clear ones."""
+        with read_store(self.data_dir) as db:
+            return observations.count(db, clear=clear)
+
+    def largest_track_mb(self) -> float:
+        """The most that one track of samples or navigation holds."""
+        with read_store(self.data_dir) as db:
+            sizes = [size for name, size in tracks.sizes(db).items() if not name.startswith("beams/")]
+        return max(sizes, default=0) / MEGABYTE
 
     def wait_for_results(self, count: int, timeout_s: float) -> None:
         """Block until InfluxDB has taken this many observations."""

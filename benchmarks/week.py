@@ -22,10 +22,6 @@ SWEEPS_AN_HOUR = 60
 STORAGE = {"journal_mb": 50, "recent_mb": 20}  # small, so that a week reaches them
 MOST_GROWTH_MB = 10
 BLOCK_MB = 4  # a track is trimmed by whole blocks, so it may keep one beyond its limit
-_LARGEST_TRACK = (
-    "SELECT max(bytes) FROM"
-    " (SELECT sum(length(data)) AS bytes FROM blocks WHERE track NOT LIKE 'beams/%' GROUP BY track)"
-)
 
 
 def main() -> int:
@@ -85,11 +81,11 @@ def _figures(rig: Rig, memory_mb: list[float]) -> list[Figure]:
     cpu_s = rig.cpu_s()
     most_mb = STORAGE["recent_mb"] + BLOCK_MB
     until_s = time.monotonic() + TIDY_S + 10  # the service trims its database this often
-    while (track_mb := rig.stored(_LARGEST_TRACK) / MEGABYTE) > most_mb and time.monotonic() < until_s:
+    while (track_mb := rig.largest_track_mb()) > most_mb and time.monotonic() < until_s:
         time.sleep(1)
     return [
-        Figure("observations", rig.stored("SELECT count(*) FROM observations")),
-        Figure("of them clear", rig.stored("SELECT count(*) FROM observations WHERE quality = 'clear'")),
+        Figure("observations", rig.observations()),
+        Figure("of them clear", rig.observations(clear=True)),
         Figure("CPU per simulated day", cpu_s / len(memory_mb), "s"),
         Figure("memory, last day less the second", memory_mb[-1] - memory_mb[1], "MB", MOST_GROWTH_MB),
         Figure("peak memory", rig.memory_mb(peak=True), "MB", 250),

@@ -27,7 +27,7 @@ from tauwatch.publish import langley_tables
 from tauwatch.publish.export.stored import stored_table
 from tauwatch.publish.export.table import Selection
 from tauwatch.publish.summary import REMEDIES, suspect_channels
-from tauwatch.store.database import read_store
+from tauwatch.store.database import read_snapshot
 
 if TYPE_CHECKING:
     import xarray
@@ -190,8 +190,7 @@ def stored_results(
         raise InputError(f"end is {end!r}, which is not after start; it is itself left out")
     settings = load_config(path).model_copy(update={"instrument": ()})  # stored results need no tables
     selection = Selection(start_ns=first, end_ns=last, instruments=(instrument,) if instrument else ())
-    with in_python_words(), read_store(resolved(path.parent, settings.station.data_dir)) as db:
-        db.execute("BEGIN")
+    with in_python_words(), read_snapshot(resolved(path.parent, settings.station.data_dir)) as db:
         table = stored_table(db, build_station(settings, path.parent), selection)
         return result_frame(table.contents.names, table.rows())
 

@@ -1,9 +1,8 @@
 """Files through the pipeline."""
 
 import heapq
-import sqlite3
 from collections.abc import Callable, Generator, Iterator
-from contextlib import closing, contextmanager
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from itertools import chain, islice
 
@@ -19,7 +18,7 @@ from tauwatch.config.station import Setup, Station
 from tauwatch.pipeline.beam_builder import BeamBuilder
 from tauwatch.pipeline.core import Pipeline
 from tauwatch.results import Result, column_order, result_columns, results
-from tauwatch.store import tracks
+from tauwatch.store.database import temporary_store
 
 Progress = Callable[[int], None]  # told how many more bytes have been read, from any thread
 _KEPT_NS = 10 * MINUTE  # of samples behind the present ones: longer than any sweep and its margins
@@ -82,9 +81,8 @@ def navigated(inputs: Inputs, station: Station, progress: Progress) -> Iterator[
 
     They are read into a temporary database, so their order is of no concern and memory is bounded.
     """
-    with closing(sqlite3.connect("")) as connection:
-        connection.executescript(f"PRAGMA page_size = 65536; PRAGMA journal_mode = OFF; {tracks.SCHEMA}")
-        pipeline = Pipeline(connection, station)
+    with temporary_store() as db:
+        pipeline = Pipeline(db, station)
         decoded = (batch for file in inputs.navigation for batch in _batches(file, progress))
         with prefetched(decoded, _BLOCKS_AHEAD) as batches:
             for batch in batches:

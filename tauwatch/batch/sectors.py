@@ -4,20 +4,16 @@ from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 
-import numpy as np
-
 from ingest.problems import InputError
 from ingest.series import read_aod_file
-from processing.arrays import DAY
 from processing.instrument import Sector
 from processing.shadowband.obstructions import BEARING
 from processing.shadowband.sectors import FEWEST_DAYS, Survey, Tally
 from tauwatch.config.load import load_config
 from tauwatch.config.station import data_folder
-from tauwatch.results import HEADLINE_NM
+from tauwatch.results import HEADLINE_NM, channel_column
+from tauwatch.store import observations
 from tauwatch.store.database import read_store
-
-_WHERE = "FROM observations WHERE instrument = ?"
 
 
 def tally_files(paths: Sequence[Path], warn: Callable[[str], None]) -> dict[str, Tally]:
@@ -43,17 +39,12 @@ def tally_store(config_path: Path) -> dict[str, Tally]:
     with read_store(data_folder(config, config_path.absolute().parent)) as db:
         for name in (section.name for section in config.instrument):
             tallies[name] = Tally()
-            latest = f"SELECT result {_WHERE} AND quality = 'clear' ORDER BY time_ns DESC LIMIT 1"
-            keys = db.execute(f"SELECT key FROM json_each(({latest})) WHERE key GLOB 'aod_[0-9]*'", (name,))
-            channel = _nearest([int(key.removeprefix("aod_")) for (key,) in keys])
-            values = ", ".join(
-                f"json_extract(result, '$.{key}')" for key in ("longitude", BEARING, "sza", f"aod_{channel}")
-            )
-            of_day = f"SELECT time_ns, flags, {values} {_WHERE} AND time_ns BETWEEN ? AND ? ORDER BY 1"
-            for (day,) in db.execute(f"SELECT DISTINCT time_ns / {DAY} {_WHERE}", (name,)).fetchall():
-                if rows := db.execute(of_day, (name, day * DAY, (day + 1) * DAY - 1)).fetchall():
-                    time, flags, *columns = zip(*rows, strict=True)
-                    tallies[name].add(np.array(time), np.array(flags), *np.array(columns, float))
+            clear = observations.latest(db, name, clear=True)
+            columns = filter(None, map(channel_column, clear.result.values if clear else ()))
+            channel = _nearest([nm for field, nm in columns if field == "aod"])
+            wanted = "longitude", BEARING, "sza", f"aod_{channel}"
+            for time, flags, values in observations.columns_by_day(db, name, wanted):
+                tallies[name].add(time, flags, *values)
     return tallies
 
 

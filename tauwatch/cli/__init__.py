@@ -1,7 +1,6 @@
 """The command line. Each command imports what it needs when it runs, so that `--help` is quick."""
 
 import os
-import sqlite3
 import sys
 from collections.abc import Callable
 
@@ -26,6 +25,7 @@ from tauwatch.cli import (
 from tauwatch.cli.help import Commands
 from tauwatch.cli.options import explained, say, spell_out_unencodable
 from tauwatch.errors import Failure
+from tauwatch.store.errors import StoreError
 
 app = Commands(
     help="Live aerosol optical depth from sun radiometers, on ships and at land stations.",
@@ -88,6 +88,6 @@ def main() -> None:
     except InputError as error:
         say(f"error: {error}")
         sys.exit(2)
-    except (Failure, OSError, sqlite3.Error) as error:
+    except (Failure, OSError, StoreError) as error:
         say(f"error: {explained(error)}")
         sys.exit(1)

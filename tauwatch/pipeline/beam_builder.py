@@ -4,7 +4,6 @@ A beam is a function of the samples and readings around its time, not of when th
 thing to keep track of is which periods have had news since they were last measured.
 """
 
-import sqlite3
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from typing import Any
@@ -17,6 +16,7 @@ from processing.shadowband.obstructions import with_bearing_and_wind
 from processing.spans import Span
 from tauwatch.config.station import Setup
 from tauwatch.pipeline.platform import WEATHER, Platform
+from tauwatch.store.database import Database
 from tauwatch.store.tracks import Track
 
 
@@ -34,12 +34,10 @@ class BeamBuilder(ABC):
 
     longest_task_ns = HOUR  # its samples are in memory all at once
 
-    def __init__(
-        self, connection: sqlite3.Connection, setup: Setup, platform: Platform, moving: bool
-    ) -> None:
+    def __init__(self, db: Database, setup: Setup, platform: Platform, moving: bool) -> None:
         self.setup = setup
-        self.samples = Track(connection, f"samples/{setup.name}", Samples)
-        self.beams = Track(connection, f"beams/{setup.name}", Beams)
+        self.samples = Track(db, f"samples/{setup.name}", Samples)
+        self.beams = Track(db, f"beams/{setup.name}", Beams)
         self.tasks: list[Task] = []
         self.problems = Problems()
         self._platform = platform

@@ -1,6 +1,5 @@
 """The one pipeline: decoded records in, screened observations out."""
 
-import sqlite3
 from collections.abc import Mapping
 from dataclasses import replace
 
@@ -19,14 +18,15 @@ from tauwatch.pipeline.beam_builder import BeamBuilder
 from tauwatch.pipeline.direct_beams import DirectBeamBuilder
 from tauwatch.pipeline.platform import WEATHER, Platform
 from tauwatch.pipeline.sweep_beams import SweepBeamBuilder
+from tauwatch.store.database import Database
 
 
 class Pipeline:
-    """A station's instruments on their shared platform, over a database with the timeline's tables."""
+    """A station's instruments on their shared platform, over a database with their tracks."""
 
-    def __init__(self, connection: sqlite3.Connection, station: Station) -> None:
-        self._connection, self._station = connection, station
-        self.platform = Platform(connection, station)
+    def __init__(self, db: Database, station: Station) -> None:
+        self._db, self._station = db, station
+        self.platform = Platform(db, station)
         self.builders: dict[str, BeamBuilder] = {}
 
     def builder(self, setup: Setup) -> BeamBuilder:
@@ -34,7 +34,7 @@ class Pipeline:
         if setup.name not in self.builders:
             moving = self._station.site is None
             kind = SweepBeamBuilder if setup.instrument.band else DirectBeamBuilder
-            self.builders[setup.name] = kind(self._connection, setup, self.platform, moving)
+            self.builders[setup.name] = kind(self._db, setup, self.platform, moving)
         return self.builders[setup.name]
 
     def add_readings(self, readings: Readings, now_ns: int) -> list[Span]:
@@ -56,7 +56,7 @@ class Pipeline:
         if beams is None:
             return None
         setup, covered = builder.setup, Span(int(beams.time[0]), int(beams.time[-1]))
-        weather, water = self.platform.navigation(WEATHER, covered), self._sister_water(setup, covered)
+        weather, water = self.platform.navigation(WEATHER, covered), self._borrowed_water(setup, covered)
         retrieved = retrieve(
             beams, setup.instrument, setup.calibration, self._station.atmosphere, weather, water
         )
@@ -72,17 +72,17 @@ class Pipeline:
         """The periods in which new beams, by instrument, and new weather may change its optical depths."""
         spans = measured.get(setup.name, []) + weather
         if setup.water_from is not None:
-            sisters = map(screened_with, measured.get(setup.water_from, []) + weather)
-            spans += [Span(start, end + BORROWED_WATER_HOLDS_NS) for start, end in sisters]
+            borrowed = map(screened_with, measured.get(setup.water_from, []) + weather)
+            spans += [Span(start, end + BORROWED_WATER_HOLDS_NS) for start, end in borrowed]
         return merged(spans)
 
-    def _sister_water(self, setup: Setup, span: Span) -> Series | None:
-        """What the sister measured under a clear sky, as far as it bears on a period."""
-        sister = self.builders.get(setup.water_from or "")
+    def _borrowed_water(self, setup: Setup, span: Span) -> Series | None:
+        """What the `water_from` instrument measured under a clear sky, as far as it bears on a period."""
+        water_source = self.builders.get(setup.water_from or "")
         seen = (
             None
-            if sister is None
-            else self.observe(sister, Span(span.start - BORROWED_WATER_HOLDS_NS, span.end))
+            if water_source is None
+            else self.observe(water_source, Span(span.start - BORROWED_WATER_HOLDS_NS, span.end))
         )
         if seen is None:
             return None

@@ -1,6 +1,5 @@
 """The navigation and weather that all of a station's instruments share."""
 
-import sqlite3
 from collections.abc import Iterable
 from dataclasses import replace
 
@@ -11,6 +10,7 @@ from processing.navigation import HOLDS_FOR, LONGEST_GAP, Navigation
 from processing.records import POSITION, Quantity, Readings, Series
 from processing.spans import Span
 from tauwatch.config.station import Station
+from tauwatch.store.database import Database
 from tauwatch.store.tracks import Track
 
 # What optical depth needs. It is kept as long as the results, which can then be computed anew.
@@ -29,9 +29,9 @@ _FIRST_LOOK = 3 * SECOND  # most feeds have their neighbouring readings this clo
 class Platform:
     """Readings by quantity, from any number of feeds."""
 
-    def __init__(self, connection: sqlite3.Connection, station: Station) -> None:
+    def __init__(self, db: Database, station: Station) -> None:
         self._station = station
-        self.tracks = {quantity: Track(connection, f"platform/{quantity}", Series) for quantity in _REACH}
+        self.tracks = {quantity: Track(db, f"platform/{quantity}", Series) for quantity in _REACH}
 
     def add(self, readings: Readings) -> dict[Quantity, list[Span]]:
         """Take readings, and say which periods they lie in."""

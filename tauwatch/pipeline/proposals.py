@@ -28,7 +28,7 @@ def consider(
     `since_ns` is the time of a step in V0, if one was seen. What `auto_calibrate` accepts is not pending.
     """
 
-    def review(ledger: Ledger) -> Ledger:
+    def with_proposal(ledger: Ledger) -> Ledger:
         start_ns = _start_ns(ledger, langleys, since_ns)
         proposal, waiting_for = _weighed(ledger, langleys, start_ns)
         if proposal and setup.auto_calibrate and _is_safe(proposal, ledger, start_ns):
@@ -38,7 +38,7 @@ def consider(
             return replace(ledger, proposal=None)
         return replace(ledger, proposal=proposal, waiting_for=waiting_for)
 
-    return store.update(setup.name, review).proposal
+    return store.update(setup.name, with_proposal).proposal
 
 
 def accept(store: LedgerFile, instrument: str, who: str, why: str, now_ns: int) -> Entry:

@@ -31,13 +31,13 @@ def samples_of(name: str) -> str:
     return f"samples/{name}"
 
 
-def with_sister(setup: Setup, station: Station) -> tuple[Setup, ...]:
+def with_water_source(setup: Setup, station: Station) -> tuple[Setup, ...]:
     """An instrument, and any whose water vapour it takes."""
     return setup, *(other for other in station.setups if other.name == setup.water_from)
 
 
 def beams_needed(span: Span) -> Span:
-    """The beams that a period's results depend on: the screen's, and those of a sister's screened water."""
+    """The beams that a period's results depend on: the screen's, and those of borrowed water vapour."""
     return Span(span.start - 2 * LOOK_BACK_NS - BORROWED_WATER_HOLDS_NS, span.end + 2 * LOOK_AHEAD_NS)
 
 
@@ -108,7 +108,7 @@ def measure_jobs(station: Station, setups: Iterable[Setup], decoded: Catalogue, 
 
 @dataclass(frozen=True)
 class Observe:
-    """The results of one day for the first of the station's instruments. Any other is its sister."""
+    """The results of one day for the first of the station's instruments. Any other gives it water vapour."""
 
     station: Station
     span: Span
@@ -138,7 +138,7 @@ def observe_jobs(
     """A job for each instrument and day that has beams."""
     jobs = []
     for setup in setups:
-        pair = with_sister(setup, station)
+        pair = with_water_source(setup, station)
         for day in sorted(measured.days(setup.name)):
             if span := cut(day, period):
                 needed = beams_needed(span)

@@ -24,14 +24,15 @@ from tauwatch.batch.plan import Overrides
 from tauwatch.config.schema import Config
 from tauwatch.reprocess.days import keep
 from tauwatch.reprocess.keys import stamp
-from tauwatch.reprocess.pieces import Piece, Writer, opened
+from tauwatch.reprocess.pieces import Piece, Writer
 from tauwatch.reprocess.settings import station_settings
 from tauwatch.reprocess.workers import Workshop
 from tauwatch.service.run import JOURNAL
 from tauwatch.service.settings import Feed
 from tauwatch.service.streams import Streams
-from tauwatch.store.database import load_state, save_state
+from tauwatch.store import piece_file
 from tauwatch.store.ledger_file import LedgerFile
+from tauwatch.store.state import load_state, save_state
 
 SEGMENTS_AT_ONCE = 8  # of one stream: an interruption loses no more than their decoding
 _NAVIGATION = "navigation "
@@ -68,7 +69,7 @@ class SortSegment:
         for key, chunks in streams.items():
             data = _packed(chunks)
             packed = pa.compress(data, _CODEC, asbytes=True)
-            out.db.execute("INSERT INTO chunks VALUES (?, ?, ?, ?)", (*key, len(data), packed))
+            piece_file.add_chunks(out.db, *key, packed, len(data))
         firsts = {key: chunks[0][1] for key, chunks in streams.items()}
         out.notes["streams"] = [(*key, c.begins or c.live or not c.data) for key, c in firsts.items()]
 
@@ -92,9 +93,7 @@ class DecodeStream:
     def run(self, out: Writer) -> None:
         """Decode it as the service does."""
         if self.before is not None:
-            with opened(self.before) as db:
-                states = db.execute("SELECT * FROM state WHERE key != 'piece'")
-                out.db.executemany("INSERT INTO state VALUES (?, ?, ?)", states)
+            out.continue_from(self.before)
         problems = Problems()
         streams = Streams(self.feed, problems, out.db)
         for chunks in self._chunks(out):
@@ -104,11 +103,11 @@ class DecodeStream:
 
     def _chunks(self, out: Writer) -> Iterator[list[Chunk]]:
         """Each chunk once, though a write that failed may have left it in two segments."""
-        source, query = self.feed.name, "SELECT data, size FROM chunks WHERE source = ? AND stream = ?"
+        source = self.feed.name
         passed = tuple(load_state(out.db, "passed") or (0, -1))
         for path in self.segments:
-            with opened(path) as db:
-                data = pa.decompress(*db.execute(query, (source, self.stream)).fetchone(), _CODEC, True)
+            with piece_file.opened(path) as db:
+                data = pa.decompress(*piece_file.read_chunks(db, source, self.stream), _CODEC, True)
             chunks = list(_unpacked(data, source, self.stream))
             yield [chunk for cursor, chunk in chunks if cursor > passed]
             passed, final = max(passed, chunks[-1][0]), chunks[-1][1]

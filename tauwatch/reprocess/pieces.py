@@ -1,12 +1,11 @@
-"""A finished piece of work: one SQLite file of rows by name and time, and notes on them."""
+"""A finished piece of work: one file of rows by name and time, and notes on them."""
 
 import os
 import shutil
-import sqlite3
 import uuid
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import closing, contextmanager
+from contextlib import contextmanager
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Any
@@ -15,17 +14,12 @@ from processing.arrays import DAY
 from processing.records import Rows
 from processing.spans import Span
 from tauwatch.errors import Failure
-from tauwatch.store.database import STATE_SCHEMA, load_state, save_state
-from tauwatch.store.packing import R, pack, unpack
+from tauwatch.store import piece_file
+from tauwatch.store.database import Database
+from tauwatch.store.errors import DatabaseError
+from tauwatch.store.packing import R
+from tauwatch.store.state import load_state, save_state
 from tauwatch.store.tracks import in_order, pieces
-
-_SCHEMA = f"""
-PRAGMA page_size = 65536; PRAGMA journal_mode = OFF; PRAGMA synchronous = OFF;
-CREATE TABLE blocks (name TEXT, start_ns INTEGER, end_ns INTEGER, rank INTEGER, data BLOB);
-CREATE INDEX blocks_by_time ON blocks (name, end_ns, start_ns, rank);
-CREATE TABLE chunks (source TEXT, stream TEXT, size INTEGER, data BLOB);
-{STATE_SCHEMA}
-"""
 
 
 @dataclass
@@ -41,7 +35,7 @@ class Piece:
 class Writer:
     """Fills a piece."""
 
-    def __init__(self, db: sqlite3.Connection, piece: Piece, reserve_bytes: float) -> None:
+    def __init__(self, db: Database, piece: Piece, reserve_bytes: float) -> None:
         self.db, self.problems, self.notes = db, piece.problems, piece.notes
         self._folder, self._reserve_bytes = piece.path.parent, reserve_bytes
 
@@ -57,8 +51,12 @@ class Writer:
             return
         self.check_room()
         for block in map(kept.take, pieces(kept.time)):
-            values = name, int(block.time[0]), int(block.time[-1]), int(rows.time[0]), pack(block)
-            self.db.execute("INSERT INTO blocks VALUES (?, ?, ?, ?, ?)", values)
+            piece_file.add_block(self.db, name, block, rank=int(rows.time[0]))
+
+    def continue_from(self, path: Path) -> None:
+        """Start with the states that a finished piece saved."""
+        with piece_file.opened(path) as before:
+            piece_file.copy_states(before, self.db, but="piece")
 
 
 @contextmanager
@@ -66,14 +64,11 @@ def writing(path: Path, reserve_bytes: float) -> Iterator[Writer]:
     """The piece appears under its name only once it is whole and on disk."""
     scratch, piece = path.with_suffix(f".{uuid.uuid4().hex}.part"), Piece(path)
     try:
-        with closing(sqlite3.connect(f"{scratch.as_uri()}?nolock=1", uri=True)) as db:
-            db.executescript(_SCHEMA)
+        with piece_file.created(scratch) as db:
             yield Writer(db, piece, reserve_bytes)
-            query = "SELECT name, min(start_ns), max(end_ns) FROM blocks GROUP BY name, end_ns / ?"
-            for name, *span in db.execute(query, (DAY,)):
-                piece.spans.setdefault(name, []).append(span)
+            for name, span in piece_file.day_spans(db):
+                piece.spans.setdefault(name, []).append(list(span))
             save_state(db, "piece", asdict(piece) | {"path": None}, 0)
-            db.commit()
         with scratch.open("r+b") as file:
             os.fsync(file.fileno())
         scratch.replace(path)
@@ -81,31 +76,25 @@ def writing(path: Path, reserve_bytes: float) -> Iterator[Writer]:
         scratch.unlink(missing_ok=True)
 
 
-def opened(path: Path) -> closing[sqlite3.Connection]:
-    """A finished piece. It never changes, so it needs no locks, which network file systems may lack."""
-    return closing(sqlite3.connect(f"{path.as_uri()}?mode=ro&immutable=1", uri=True))
-
-
 def finished(path: Path) -> Piece | None:
     """The piece of that name, unless it is missing or unreadable."""
     try:
-        with opened(path) as db:
+        with piece_file.opened(path) as db:
             return Piece(**load_state(db, "piece") | {"path": path})
-    except sqlite3.DatabaseError:
+    except DatabaseError:
         return None
 
 
 def blocks(paths: Iterable[Path], name: str, kind: type[R], span: Span) -> Iterator[R]:
     """A period's rows, block by block. Of two that overlap, the one whose batch began first comes first."""
-    query = "SELECT rank, rowid FROM blocks WHERE name = ? AND end_ns >= ? AND start_ns <= ?"
     found = []
     for number, path in enumerate(paths):
-        with opened(path) as db:
-            found += [(rank, number, row, path) for rank, row in db.execute(query, (name, *span))]
+        with piece_file.opened(path) as db:
+            found += [(rank, number, row, path) for rank, row in piece_file.find_blocks(db, name, span)]
     for _, _, row, path in sorted(found):
-        with opened(path) as db:
-            [data] = db.execute("SELECT data FROM blocks WHERE rowid = ?", (row,)).fetchone()
-        if len(block := unpack(kind, data).between(*span)):
+        with piece_file.opened(path) as db:
+            whole = piece_file.read_block(db, row, kind)
+        if len(block := whole.between(*span)):
             yield block
 
 

@@ -15,7 +15,7 @@ from tauwatch.batch.process import Outcome
 from tauwatch.config.station import Setup
 from tauwatch.publish.summary import REMEDIES
 from tauwatch.reprocess.archive import Archive
-from tauwatch.reprocess.days import beams_needed, measure_jobs, observe_jobs, samples_of, with_sister
+from tauwatch.reprocess.days import beams_needed, measure_jobs, observe_jobs, samples_of, with_water_source
 from tauwatch.reprocess.journal import StationJournal
 from tauwatch.reprocess.pieces import Catalogue, Piece, blocks
 from tauwatch.reprocess.workers import Workshop
@@ -81,7 +81,9 @@ class Reprocessed:
 def reprocess(origin: Origin, period: Span, workshop: Workshop) -> Reprocessed:
     """Decode every byte once, then measure and screen each instrument's days side by side."""
     station, wanted = origin.station, origin.wanted
-    needed = list({each.name: each for setup in wanted for each in with_sister(setup, station)}.values())
+    needed = list(
+        {each.name: each for setup in wanted for each in with_water_source(setup, station)}.values()
+    )
     beams = beams_needed(period)
     records = origin.decode(workshop, beams)
     decoded, extents = Catalogue(records), _extents(records)

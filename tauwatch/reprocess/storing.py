@@ -4,14 +4,12 @@ The service reads beams and results from the database whenever it needs them, so
 second writer is to be brief. Every step may be repeated, which is how an interrupted one is mended.
 """
 
-import sqlite3
 import time
 from collections import Counter
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from itertools import pairwise
-from typing import cast
 
 import numpy as np
 
@@ -29,14 +27,14 @@ from tauwatch.reprocess.pieces import blocks
 from tauwatch.reprocess.run import Origin, Reprocessed
 from tauwatch.reprocess.workers import Progress
 from tauwatch.results import result_columns, results
-from tauwatch.service.alerting import Alerting
 from tauwatch.service.calibration.monitor import CalibrationMonitor
 from tauwatch.service.calibration.recomputation import ROWS_AT_ONCE
 from tauwatch.service.retention import MEGABYTE
 from tauwatch.service.settings import Settings
 from tauwatch.store import observations
-from tauwatch.store.database import in_use, open_store, read_store, transaction
+from tauwatch.store.database import Database, open_store, read_store, transaction
 from tauwatch.store.ledger_file import LedgerFile
+from tauwatch.store.lock import in_use
 from tauwatch.store.outbox import Outbox
 
 _SAME_SWEEP_NS = 10 * SECOND  # a sweep's time moves a little with its samples and with the method
@@ -64,8 +62,9 @@ def store(outcome: Reprocessed, period: Span, settings: Settings, progress: Prog
         for done, (name, step) in enumerate(steps):
             progress("Storing", done, len(steps))
             station.revise(name, step)
+        monitor = CalibrationMonitor(db, settings, station.publisher)
         for name, spans in changed.items():
-            _HalfDays(db, settings, station.publisher).redo(name, spans)
+            monitor.redo_half_days(name, spans, _PAUSE_S)
     report = [line for name, spans in changed.items() if spans for line in station.report(name)]
     if in_use(settings.folder):
         report.append(
@@ -79,7 +78,7 @@ def store(outcome: Reprocessed, period: Span, settings: Settings, progress: Prog
 class _Station:
     """The station's database, through a pipeline of its own."""
 
-    def __init__(self, db: sqlite3.Connection, settings: Settings) -> None:
+    def __init__(self, db: Database, settings: Settings) -> None:
         self._db, self._calibrations = db, LedgerFile(settings.folder)
         outbox = Outbox(db, round(settings.storage.outbox_mb * MEGABYTE))
         self.publisher = Publisher(outbox, settings.station.name, settings.final_only)
@@ -159,25 +158,8 @@ class _Station:
                 builder.setup = replace(builder.setup, calibration=ledger.calibration)
 
 
-class _HalfDays(CalibrationMonitor):
-    """The review's Langley fits and drift evidence. Alerts and proposals remain the service's."""
-
-    def __init__(self, db: sqlite3.Connection, settings: Settings, publisher: Publisher) -> None:
-        super().__init__(db, settings, publisher, cast(Alerting, None))
-
-    def redo(self, name: str, spans: list[Span]) -> None:
-        """Sum up again the half days that touch these periods."""
-        self._note(name, spans, 0)
-        while news := self._news.get(name):
-            self._review(self._pipeline.builders[name], news, time.time_ns())
-            time.sleep(_PAUSE_S)
-
-    def _judge(self, builder: BeamBuilder, now_ns: int) -> None:
-        pass
-
-
 @contextmanager
-def _briefly(db: sqlite3.Connection) -> Iterator[None]:
+def _briefly(db: Database) -> Iterator[None]:
     """A transaction after which the service gets its turn."""
     with transaction(db):
         yield

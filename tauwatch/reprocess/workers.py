@@ -15,7 +15,7 @@ from ingest.problems import InputError
 from tauwatch.errors import Failure
 from tauwatch.reprocess.keys import Code, digest
 from tauwatch.reprocess.pieces import Piece, Writer, finished, writing
-from tauwatch.store.database import locked
+from tauwatch.store.lock import locked
 
 Progress = Callable[[str, int, int], None]  # a stage, its finished pieces, and all its pieces
 NICENESS = 10  # only of workers: whoever holds the station's database must not be kept waiting

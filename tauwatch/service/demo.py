@@ -10,7 +10,7 @@ from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 
-from alerts.notification_queue import Message
+from alerts.alert import Message
 from alerts.notifiers import headline, in_words
 from processing.arrays import DAY, HOUR, MINUTE, SECOND, iso_time
 from processing.flags import REJECTED, flag_names, quality

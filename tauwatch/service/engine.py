@@ -5,7 +5,6 @@ crash the engine therefore starts from a state that it was really in, and reads 
 """
 
 import logging
-import sqlite3
 import time
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
@@ -25,8 +24,10 @@ from tauwatch.service.calibration.recomputation import Recomputation
 from tauwatch.service.settings import Settings
 from tauwatch.service.streams import Streams
 from tauwatch.store import observations
-from tauwatch.store.database import load_state, save_state, transaction
+from tauwatch.store.database import Database, transaction
+from tauwatch.store.errors import StoreError
 from tauwatch.store.observations import Revision
+from tauwatch.store.state import load_state, save_state
 
 log = logging.getLogger(__name__)
 
@@ -42,7 +43,7 @@ class Engine:
 
     def __init__(
         self,
-        db: sqlite3.Connection,
+        db: Database,
         settings: Settings,
         publisher: Publisher,
         problems: Mapping[str, Problems],
@@ -172,7 +173,7 @@ class Engine:
                 try:
                     if span := builder.measure(task):
                         measured[builder.setup.name].append(span)
-                except sqlite3.Error:
+                except StoreError:
                     raise
                 except Exception as error:
                     self._failed(builder, task.start, error)
@@ -184,7 +185,7 @@ class Engine:
         setup = builder.setup
         try:
             observed = self.pipeline.observe(builder, span)
-        except sqlite3.Error:
+        except StoreError:
             raise
         except Exception as error:
             return self._failed(builder, span.start, error)

@@ -2,14 +2,13 @@
 
 import logging
 import shutil
-import sqlite3
 import time
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from typing import TypeVar
 
 from alerts.manager import AlertManager
-from alerts.notification_queue import NotificationQueue, queued
+from alerts.notification_queue import NotificationQueue
 from ingest.journal import Journal
 from ingest.problems import Problems
 from ingest.sources.supervise import SourceHealth
@@ -27,7 +26,10 @@ from tauwatch.service.status import (
     Status,
 )
 from tauwatch.store import observations
-from tauwatch.store.database import DATABASE, damaged
+from tauwatch.store.alerts import AlertTables
+from tauwatch.store.database import DATABASE, Database
+from tauwatch.store.errors import DatabaseError, UnavailableError, damaged, is_damage
+from tauwatch.store.notifications import MessageTable
 from tauwatch.store.outbox import Backlog, Outbox
 
 log = logging.getLogger(__name__)
@@ -45,13 +47,13 @@ class Monitor:
 
     def __init__(self, settings: Settings, journal: Journal) -> None:
         self._settings, self._journal = settings, journal
-        self.db: sqlite3.Connection | None = None  # None while a full disk keeps it from being opened
+        self.db: Database | None = None  # None while a full disk keeps it from being opened
         self._losses: dict[str, tuple[str, float]] = {}  # by kind: the last message, and when it was new
         self._abandoned: set[str] = set()
         self.sources = {feed.name: SourceHealth() for feed in settings.feeds}
         self.problems = {feed.name: Problems() for feed in settings.feeds}
         self.deliveries = {destination.name: DeliveryHealth() for destination in settings.destinations}
-        self.couriers: list[NotificationQueue] = []
+        self.notification_queues: list[NotificationQueue] = []
         self._started_s = self._worked_s = time.monotonic()
         self._failure: str | None = None
         self._clock_offset_ns = time.time_ns() - time.monotonic_ns()
@@ -69,9 +71,9 @@ class Monitor:
     def failed(self, error: Exception) -> None:
         """Processing could not finish its turn."""
         failure = f"results cannot be stored ({error}); free some space or check the disk"
-        if type(error) is sqlite3.DatabaseError:
+        if is_damage(error):
             failure = damaged(self._settings.folder / DATABASE, error)
-        elif not isinstance(error, OSError | sqlite3.OperationalError):
+        elif not isinstance(error, OSError | UnavailableError):
             failure = f"processing fails ({error!r}); raw data are kept in the journal"
         if failure != self._failure:
             log.error("%s", failure)
@@ -168,7 +170,7 @@ class Monitor:
         )
 
     def _notifiers(self) -> list[NotifierStatus]:
-        waiting = self._read(queued, dict[str, int]())
+        waiting = self._read(lambda db: MessageTable(db).counts(), dict[str, int]())
         return [
             NotifierStatus(
                 name=by.name,
@@ -178,7 +180,7 @@ class Monitor:
                 sent=by.sent,
                 dropped=by.dropped,
             )
-            for by in self.couriers
+            for by in self.notification_queues
         ]
 
     def _recent_losses(self, status: Status) -> Iterator[str]:
@@ -204,11 +206,11 @@ class Monitor:
     def _backlog(self, name: str) -> Backlog:
         return self._read(lambda db: Outbox(db).backlog(name), Backlog())
 
-    def _read(self, query: Callable[[sqlite3.Connection], T], otherwise: T) -> T:
+    def _read(self, query: Callable[[Database], T], otherwise: T) -> T:
         """The status is needed most when the database cannot be read."""
         try:
             return otherwise if self.db is None else query(self.db)
-        except sqlite3.DatabaseError as error:
+        except DatabaseError as error:
             self.failed(error)
             return otherwise
 
@@ -223,7 +225,7 @@ class Monitor:
         )
 
 
-def instrument_status(db: sqlite3.Connection, name: str) -> InstrumentStatus:
+def instrument_status(db: Database, name: str) -> InstrumentStatus:
     """An instrument's newest stored result."""
     if (revision := observations.latest(db, name)) is None:
         return InstrumentStatus(name=name)
@@ -235,8 +237,8 @@ def instrument_status(db: sqlite3.Connection, name: str) -> InstrumentStatus:
     )
 
 
-def _active_alerts(db: sqlite3.Connection) -> list[AlertStatus]:
-    return [AlertStatus(**alert.described()) for alert in AlertManager(db).active()]
+def _active_alerts(db: Database) -> list[AlertStatus]:
+    return [AlertStatus(**alert.described()) for alert in AlertManager(AlertTables(db)).active()]
 
 
 def _troubles(status: Status) -> Iterator[str]:

@@ -6,7 +6,8 @@ from collections.abc import Iterator, Sequence
 from functools import partial
 from pathlib import Path
 
-from alerts.notification_queue import Message, Notifier, NotSentError
+from alerts.alert import Message
+from alerts.notification_queue import Notifier, NotSentError
 from alerts.notifiers import to_apprise, to_webhook
 from ingest.problems import InputError
 from ingest.sources.address import MqttAddress

@@ -1,6 +1,5 @@
 """What the operational rules need to know, read from the status and the database."""
 
-import sqlite3
 from collections.abc import Iterator
 from dataclasses import dataclass
 
@@ -13,14 +12,15 @@ from processing.arrays import DAY, MINUTE, SECOND
 from processing.atmosphere.sun import sun_position
 from processing.flags import Flag
 from processing.records import Quantity, Series
-from processing.spans import LATEST
+from processing.spans import LATEST, Span
 from tauwatch.errors import Failure
 from tauwatch.publish.influx.delivery import State
 from tauwatch.results import Result
 from tauwatch.service.retention import MEGABYTE
 from tauwatch.service.settings import Feed, Settings
 from tauwatch.service.status import SourceStatus, Status
-from tauwatch.store import observations
+from tauwatch.store import observations, tracks
+from tauwatch.store.database import Database
 from tauwatch.store.ledger_file import LedgerFile
 from tauwatch.store.tracks import Track
 
@@ -47,7 +47,7 @@ class _News:
 class RuleInputs:
     """Applies the operational rules. It only reads."""
 
-    def __init__(self, settings: Settings, db: sqlite3.Connection) -> None:
+    def __init__(self, settings: Settings, db: Database) -> None:
         self._settings, self._limits, self._db = settings, settings.alerts, db
         self._store = LedgerFile(settings.folder)
         self._news: dict[str, _News] = {}
@@ -88,8 +88,8 @@ class RuleInputs:
         """The verdicts on one instrument."""
         assert feed.setup is not None
         name = feed.name
-        sample_ns = self._last_saved(f"samples/{name}")
-        result = self._result_at(name, LATEST if sample_ns is None else sample_ns + MINUTE)
+        sample_ns = tracks.last_saved_end(self._db, f"samples/{name}")
+        result = observations.last_until(self._db, name, LATEST if sample_ns is None else sample_ns + MINUTE)
         if result and "latitude" in result.values and "longitude" in result.values:
             self._places[name] = result.values["latitude"], result.values["longitude"]
         place = self._platform_place() or self._places.get(name)
@@ -130,17 +130,15 @@ class RuleInputs:
         if sample_ns is None:
             return Unknown(f"stalled_band/{name}")
         pause_ns = round(self._limits.stalled_minutes * MINUTE)
-        (sweep_ns,) = self._db.execute(
-            "SELECT max(end_ns) FROM blocks WHERE track = ? AND end_ns <= ?",
-            (f"beams/{name}", sample_ns + DAY),
-        ).fetchone()
-        first = "SELECT start_ns FROM blocks WHERE track = ? ORDER BY end_ns LIMIT 1"
+        sweep_ns = tracks.last_end(self._db, f"beams/{name}", sample_ns + DAY)
+        since_ns = sweep_ns or tracks.first_start(self._db, f"samples/{name}")
+        assert since_ns is not None  # there are samples
         band = Sweeping(
             name=name,
             live=live,
             swept=sweep_ns is not None,
             sample_ns=sample_ns,
-            sweep_ns=sweep_ns or self._db.execute(first, (f"samples/{name}",)).fetchone()[0],
+            sweep_ns=since_ns,
             daylight=bool(self._daylight(place, sample_ns - pause_ns, sample_ns)),
         )
         return rules.stalled_band(band, pause_ns)
@@ -150,26 +148,17 @@ class RuleInputs:
         if not any(newest.flags & flag for flag in _NAVIGATION):
             return ""
         silence_s = max((feed.silence_s for feed in self._navigation), default=0.0)
-        earlier = self._result_at(newest.instrument, newest.time_ns - round(min(silence_s * SECOND, DAY)))
+        earlier = observations.last_until(
+            self._db, newest.instrument, newest.time_ns - round(min(silence_s * SECOND, DAY))
+        )
         flags = newest.flags & (earlier.flags if earlier else 0)
         return next((what for flag, what in _NAVIGATION.items() if flags & flag), None)
 
-    def _result_at(self, name: str, time_ns: int) -> Result | None:
-        """The last one up to a time."""
-        (found_ns,) = self._db.execute(
-            "SELECT max(time_ns) FROM observations WHERE instrument = ? AND time_ns <= ?", (name, time_ns)
-        ).fetchone()
-        stored = [] if found_ns is None else list(observations.stored(self._db, name, found_ns, found_ns))
-        return stored[0].result if stored else None
-
     def _clear_values(self, newest: Result) -> list[ClearValue]:
-        times = self._db.execute(
-            "SELECT time_ns FROM observations WHERE instrument = ? AND time_ns BETWEEN ? AND ?"
-            " AND final AND quality = 'clear' ORDER BY time_ns",
-            (newest.instrument, newest.time_ns - AOD_WINDOW_NS, newest.time_ns),
-        ).fetchall()
+        window = Span(newest.time_ns - AOD_WINDOW_NS, newest.time_ns)
+        times = observations.final_clear_times(self._db, newest.instrument, window)
         spread = times[:: len(times) // (MOST_AOD_VALUES + 1) + 1]
-        results = (self._result_at(newest.instrument, time_ns) for (time_ns,) in spread)
+        results = (observations.last_until(self._db, newest.instrument, time_ns) for time_ns in spread)
         return [ClearValue(each.time_ns, *value) for each in results if each and (value := each.headline())]
 
     def _hearing(self, feed: Feed, source: SourceStatus, mark: int | None, uptime_s: float) -> Hearing:
@@ -185,17 +174,11 @@ class RuleInputs:
             name=feed.name, heard=news.heard, quiet_s=quiet_s, silence_s=silence_s, cause=cause or ""
         )
 
-    def _last_saved(self, track: str) -> int | None:
-        """The end of the block stored last. The largest time would stick at one wrongly dated row."""
-        last = "SELECT end_ns FROM blocks WHERE id = (SELECT max(id) FROM blocks WHERE track = ?)"
-        row = self._db.execute(last, (track,)).fetchone()
-        return int(row[0]) if row else None
-
     def _platform_place(self) -> Place | None:
         """The site, or the last position that the navigation gave."""
         if site := self._settings.station.site:
             return site.latitude, site.longitude
-        time_ns = self._last_saved(f"platform/{Quantity.LATITUDE}")
+        time_ns = tracks.last_saved_end(self._db, f"platform/{Quantity.LATITUDE}")
         if time_ns is not None and time_ns != self._position[0]:
             latitude, longitude = (
                 Track(self._db, f"platform/{quantity}", Series).read(time_ns - MINUTE, time_ns)

@@ -3,7 +3,6 @@
 import asyncio
 import errno
 import logging
-import sqlite3
 import time
 from collections.abc import Awaitable, Callable, Iterator, Sequence
 from contextlib import ExitStack, suppress
@@ -26,9 +25,12 @@ from tauwatch.service.retention import MEGABYTE, forget_idle_streams, keep_spare
 from tauwatch.service.settings import Settings
 from tauwatch.service.status import STATUS_KEY, Status
 from tauwatch.service.web.server import serve
-from tauwatch.store.database import locked, open_store, save_state, transaction
+from tauwatch.store.database import open_store, rows_written, transaction
+from tauwatch.store.errors import DatabaseError, StoreError, UnavailableError, may_be_full_disk
+from tauwatch.store.lock import locked
 from tauwatch.store.observations import Revision
 from tauwatch.store.outbox import Outbox
+from tauwatch.store.state import save_state
 
 log = logging.getLogger(__name__)
 
@@ -36,7 +38,7 @@ Listener = Callable[[Sequence[Revision]], None]
 Job = Callable[[], Awaitable[object]]
 JOURNAL = "journal"
 IDLE_S = 1.0
-BREATH_S = 0.05  # between two turns of recomputing history, for the sources and couriers
+BREATH_S = 0.05  # between two turns of recomputing history, for the sources and deliveries
 REPORT_S = 5.0
 PUBLISH_HEALTH_S = 30.0
 TIDY_S = 300.0
@@ -82,7 +84,7 @@ def _claim(held: ExitStack, folder: Path) -> None:
 def _open(held: ExitStack, folder: Path, monitor: Monitor) -> None:
     try:
         monitor.db = held.enter_context(open_store(folder))
-    except sqlite3.OperationalError:
+    except UnavailableError:
         use_spare(folder)
         raise
 
@@ -93,7 +95,7 @@ async def _when_possible(step: Callable[[], None], monitor: Monitor, stop: async
         try:
             step()
             return True
-        except (OSError, sqlite3.OperationalError) as error:
+        except (OSError, UnavailableError) as error:
             if not _may_be_full_disk(error):
                 raise
             monitor.failed(error)
@@ -104,14 +106,10 @@ async def _when_possible(step: Callable[[], None], monitor: Monitor, stop: async
     return False
 
 
-def _may_be_full_disk(error: OSError | sqlite3.OperationalError) -> bool:
+def _may_be_full_disk(error: OSError | UnavailableError) -> bool:
     if isinstance(error, OSError):
         return error.errno in (errno.ENOSPC, errno.EDQUOT)
-    return error.sqlite_errorcode & 0xFF in (
-        sqlite3.SQLITE_FULL,
-        sqlite3.SQLITE_IOERR,
-        sqlite3.SQLITE_CANTOPEN,
-    )
+    return may_be_full_disk(error)
 
 
 class _Service:
@@ -130,7 +128,7 @@ class _Service:
         self._outbox = Outbox(self._db, round(settings.storage.outbox_mb * MEGABYTE))
         self._publisher = Publisher(self._outbox, settings.station.name, settings.final_only)
         self._alerting = Alerting(settings, self._db, self._outbox, monitor, alert_listener)
-        self._review = CalibrationMonitor(self._db, settings, self._publisher, self._alerting)
+        self._calibration_monitor = CalibrationMonitor(self._db, settings, self._publisher, self._alerting)
         self._wakers = {destination.name: asyncio.Event() for destination in settings.destinations}
         self._engine: Engine | None = None
         self._failed_at: Cursor = (0, 0)
@@ -139,7 +137,7 @@ class _Service:
 
     async def run(self, stop: asyncio.Event) -> None:
         working = [_start(name, job) for name, job in self._jobs()]
-        couriers = [
+        deliveries = [
             _start(
                 to.name,
                 partial(deliver, self._outbox, to, self._monitor.deliveries[to.name], self._wakers[to.name]),
@@ -154,13 +152,13 @@ class _Service:
             await _cancel(working)
             await self._last_work()
         finally:
-            await _cancel(working + couriers)
+            await _cancel(working + deliveries)
 
     def _jobs(self) -> Iterator[tuple[str, Job]]:
         yield "processing", self._process
         yield "housekeeping", self._keep_house
         yield "alerts", self._watch
-        yield "calibration review", self._keep_reviewing
+        yield "calibration review", self._watch_calibration
         yield from self._alerting.jobs()
 
     async def _process(self) -> NoReturn:
@@ -180,9 +178,9 @@ class _Service:
         except Exception as error:
             self._monitor.failed(error)
             self._failed_at = (engine and engine.cursor) or (0, 0)
-            if isinstance(error, sqlite3.OperationalError):
+            if isinstance(error, UnavailableError):
                 use_spare(self._settings.folder)
-                with suppress(sqlite3.Error):
+                with suppress(StoreError):
                     self._report()
             raise
 
@@ -194,15 +192,15 @@ class _Service:
             slow = any(chunk.ends and not chunk.live for chunk in chunks)
             records = await asyncio.to_thread(engine.decode, chunks) if slow else engine.decode(chunks)
             engine.take(records, cursor, time.time_ns())
-        writes = self._db.total_changes
+        writes = rows_written(self._db)
         changed = engine.work(time.time_ns(), checkpoint=checkpoint)
         past_failure = not engine.busy and (engine.saved_cursor or (0, 0)) >= self._failed_at
-        self._monitor.worked(stored=self._db.total_changes > writes and past_failure)
+        self._monitor.worked(stored=rows_written(self._db) > writes and past_failure)
         if engine.saved_cursor != saved:
             self._journal.consumed(engine.saved_cursor)
         if changed:
-            self._wake_couriers()
-            self._review.note(changed, time.time_ns())
+            self._wake_deliveries()
+            self._calibration_monitor.note(changed, time.time_ns())
             self._listener(changed)
 
     async def _keep_house(self) -> NoReturn:
@@ -213,22 +211,22 @@ class _Service:
             for chore in (partial(self._tidy, status), self._report):
                 try:
                     chore()
-                except sqlite3.OperationalError:  # a full disk, which processing reports
+                except UnavailableError:  # a full disk, which processing reports
                     use_spare(self._settings.folder)
             await asyncio.sleep(REPORT_S)
 
     async def _watch(self) -> NoReturn:
         while True:
-            with suppress(sqlite3.OperationalError):  # a full disk, which processing reports
+            with suppress(UnavailableError):  # a full disk, which processing reports
                 if self._alerting.tick(time.time_ns(), self._monitor.status()):
-                    self._wake_couriers()
+                    self._wake_deliveries()
             await asyncio.sleep(REPORT_S)
 
-    async def _keep_reviewing(self) -> NoReturn:
-        self._review.catch_up()
+    async def _watch_calibration(self) -> NoReturn:
+        self._calibration_monitor.catch_up()
         while True:
-            if worked := self._review.step(time.time_ns()):
-                self._wake_couriers()
+            if worked := self._calibration_monitor.step(time.time_ns()):
+                self._wake_deliveries()
             await asyncio.sleep(BREATH_S if worked else IDLE_S)
 
     def _tidy(self, status: Status) -> None:
@@ -249,7 +247,7 @@ class _Service:
             if time.monotonic() >= self._next_health_s:
                 self._next_health_s = time.monotonic() + PUBLISH_HEALTH_S
                 self._publisher.health(health_points(status))
-        self._wake_couriers()
+        self._wake_deliveries()
 
     async def _last_work(self) -> None:
         """Store and send what is at hand. Whatever is left is in the journal and the outbox."""
@@ -260,10 +258,10 @@ class _Service:
                         await self._intake.drained()
                 if self._engine is not None:
                     await self._turn(self._engine, checkpoint=True)
-                while self._monitor.delivering():  # noqa: ASYNC110 (the couriers tell nobody)
+                while self._monitor.delivering():  # noqa: ASYNC110 (the deliveries tell nobody)
                     await asyncio.sleep(0.05)
 
-    def _wake_couriers(self) -> None:
+    def _wake_deliveries(self) -> None:
         for waker in self._wakers.values():
             waker.set()
 
@@ -284,7 +282,7 @@ async def _for_ever(name: str, job: Job) -> NoReturn:
                 backoff.reset()
                 last = ""
             if repr(error) != last:
-                expected = isinstance(error, OSError | sqlite3.DatabaseError)
+                expected = isinstance(error, OSError | DatabaseError)
                 log.error("%s: %s; trying again", name, error, exc_info=not expected)
             last = repr(error)
         await asyncio.sleep(backoff.next_s())

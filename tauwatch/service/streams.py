@@ -1,7 +1,6 @@
 """A decoder for each file, sender and topic of a feed."""
 
 import logging
-import sqlite3
 from collections.abc import Callable, Iterable
 from functools import partial
 from itertools import groupby
@@ -11,7 +10,8 @@ from ingest.decoders.detect import DetectingDecoder
 from ingest.problems import InputError, Problems
 from ingest.sources.base import Chunk
 from tauwatch.service.settings import Feed
-from tauwatch.store.database import load_state, save_state
+from tauwatch.store.database import Database
+from tauwatch.store.state import delete_state, load_state, save_state
 
 log = logging.getLogger(__name__)
 
@@ -21,7 +21,7 @@ _MOST_IN_MEMORY = 32
 class Streams:
     """Decodes one feed's chunks. With a database, each stream carries on after a restart."""
 
-    def __init__(self, feed: Feed, problems: Problems, db: sqlite3.Connection | None = None) -> None:
+    def __init__(self, feed: Feed, problems: Problems, db: Database | None = None) -> None:
         self._feed, self._problems, self._db = feed, problems, db
         self._formats = feed.formats()
         self._decoders: dict[str, DetectingDecoder | None] = {}  # least recently used first; None if gone
@@ -64,7 +64,7 @@ class Streams:
         assert self._db is not None
         for stream in self._changed:
             if (decoder := self._decoders[stream]) is None:
-                self._db.execute("DELETE FROM state WHERE key = ?", (self._key(stream),))
+                delete_state(self._db, self._key(stream))
             else:
                 save_state(self._db, self._key(stream), decoder.state(), now_ns)
         self._changed.clear()

@@ -1,23 +1,13 @@
 """What each morning and afternoon said about the calibration: its Langley fits and its drift evidence."""
 
 import json
-import sqlite3
+import math
 from dataclasses import asdict, dataclass
 
 from processing.calibration.langley.record import Langley
 from processing.diagnosis.drift.evidence import Evidence
-
-SCHEMA = """
-CREATE TABLE half_days (
-    instrument TEXT NOT NULL,
-    start_ns INTEGER NOT NULL,
-    end_ns INTEGER NOT NULL,
-    finished INTEGER NOT NULL,
-    langleys TEXT NOT NULL,
-    evidence TEXT NOT NULL,
-    PRIMARY KEY (instrument, start_ns)
-);
-"""
+from processing.spans import Span
+from tauwatch.store.database import Database
 
 
 @dataclass(frozen=True)
@@ -29,7 +19,7 @@ class HalfDay:
     evidence: Evidence
 
 
-def store(db: sqlite3.Connection, instrument: str, half: HalfDay) -> None:
+def store(db: Database, instrument: str, half: HalfDay) -> None:
     """Put a half day in the place of whatever was stored for its time."""
     period = instrument, half.evidence.start_ns, half.evidence.end_ns
     db.execute("DELETE FROM half_days WHERE instrument = ?1 AND end_ns >= ?2 AND start_ns <= ?3", period)
@@ -37,7 +27,7 @@ def store(db: sqlite3.Connection, instrument: str, half: HalfDay) -> None:
     db.execute("INSERT INTO half_days VALUES (?, ?, ?, ?, ?, ?)", (*period, half.finished, *texts))
 
 
-def newest(db: sqlite3.Connection, instrument: str, count: int) -> list[HalfDay]:
+def newest(db: Database, instrument: str, count: int) -> list[HalfDay]:
     """An instrument's last half days, in time order."""
     query = (
         "SELECT finished, langleys, evidence FROM half_days WHERE instrument = ?"
@@ -51,7 +41,17 @@ def newest(db: sqlite3.Connection, instrument: str, count: int) -> list[HalfDay]
     ]
 
 
-def unfinished(db: sqlite3.Connection, instrument: str) -> list[int]:
+def unfinished(db: Database, instrument: str) -> list[int]:
     """The ends of the half days that were still going on when they were stored."""
     query = "SELECT end_ns FROM half_days WHERE instrument = ? AND NOT finished"
     return [end_ns for (end_ns,) in db.execute(query, (instrument,))]
+
+
+def fitted_periods(db: Database, instrument: str, count: int) -> list[Span]:
+    """Those of the last half days in which a Langley fit gave a V0, in time order."""
+    query = "SELECT start_ns, end_ns, langleys FROM half_days WHERE instrument = ? ORDER BY 1 DESC LIMIT ?"
+    return [
+        Span(start, end)
+        for start, end, text in db.execute(query, (instrument, count)).fetchall()[::-1]
+        if any(math.isfinite(fit["v0"]) for fit in json.loads(text))
+    ]

@@ -14,8 +14,8 @@ from ingest.problems import InputError
 from processing.v0 import Calibration
 from tauwatch.config.station import Setup
 from tauwatch.errors import Failure
-from tauwatch.store.database import locked
 from tauwatch.store.ledger import Entry, Ledger, Proposal, Version
+from tauwatch.store.lock import locked
 
 FORMAT_VERSION = 1
 FILE_NAME = "ledger.json"

@@ -1,29 +1,18 @@
 """The stored results, each provisional until the screen has seen what follows it."""
 
 import json
-import sqlite3
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 
-from processing.arrays import SECOND
+import numpy as np
+
+from processing.arrays import DAY, SECOND, FloatArray, IntArray
 from processing.flags import Flag, quality
 from processing.screening.screen import LOOK_AHEAD_NS
 from processing.spans import EARLIEST, LATEST, Span
 from tauwatch.results import Result, coded, spelt
+from tauwatch.store.database import Database
 
-SCHEMA = """
-CREATE TABLE observations (
-    instrument TEXT NOT NULL,
-    time_ns INTEGER NOT NULL,
-    quality TEXT NOT NULL,
-    flags INTEGER NOT NULL,
-    final INTEGER NOT NULL,
-    stored_ns INTEGER NOT NULL,
-    result TEXT NOT NULL,
-    PRIMARY KEY (instrument, time_ns)
-);
-CREATE INDEX observations_provisional ON observations (stored_ns) WHERE NOT final;
-"""
 # An instrument that falls silent does not keep its last values provisional for longer than this.
 FINAL_AFTER_NS = LOOK_AHEAD_NS + 15 * SECOND
 _SELECT = "SELECT instrument, time_ns, flags, result, final FROM observations"
@@ -38,15 +27,13 @@ class Revision:
     earlier: Result | None = None  # what it replaces
 
 
-def stored(
-    db: sqlite3.Connection, instrument: str, start: int = EARLIEST, end: int = LATEST
-) -> Iterator[Revision]:
+def stored(db: Database, instrument: str, start: int = EARLIEST, end: int = LATEST) -> Iterator[Revision]:
     """An instrument's results in time order."""
     query = f"{_SELECT} WHERE instrument = ? AND time_ns BETWEEN ? AND ? ORDER BY time_ns"
     return map(_revision, db.execute(query, (instrument, start, end)))
 
 
-def latest(db: sqlite3.Connection, instrument: str, *, clear: bool = False) -> Revision | None:
+def latest(db: Database, instrument: str, *, clear: bool = False) -> Revision | None:
     """An instrument's newest result, or its newest clear one."""
     wanted = "AND quality = 'clear'" if clear else ""
     row = db.execute(
@@ -55,7 +42,7 @@ def latest(db: sqlite3.Connection, instrument: str, *, clear: bool = False) -> R
     return row and _revision(row)
 
 
-def extent(db: sqlite3.Connection, instrument: str, span: Span, *, newest: int = 0) -> Span | None:
+def extent(db: Database, instrument: str, span: Span, *, newest: int = 0) -> Span | None:
     """From the first to the last result of a period, or of its `newest` few; None if it holds none."""
     query = (
         "SELECT time_ns FROM observations WHERE instrument = ? AND time_ns BETWEEN ? AND ?"
@@ -66,8 +53,48 @@ def extent(db: sqlite3.Connection, instrument: str, span: Span, *, newest: int =
     return Span(first[0][0], last[0][0]) if last else None
 
 
+def instruments(db: Database) -> set[str]:
+    """Those that have results."""
+    return {name for (name,) in db.execute("SELECT DISTINCT instrument FROM observations")}
+
+
+def count(db: Database, *, clear: bool = False) -> int:
+    """How many results all instruments have, or how many clear ones."""
+    wanted = "WHERE quality = 'clear'" if clear else ""
+    return int(db.execute(f"SELECT count(*) FROM observations {wanted}").fetchone()[0])
+
+
+def last_until(db: Database, instrument: str, time_ns: int) -> Result | None:
+    """An instrument's last result up to a time."""
+    query = f"{_SELECT} WHERE instrument = ? AND time_ns <= ? ORDER BY time_ns DESC LIMIT 1"
+    row = db.execute(query, (instrument, time_ns)).fetchone()
+    return _revision(row).result if row else None
+
+
+def final_clear_times(db: Database, instrument: str, span: Span) -> list[int]:
+    """The times of a period's results that are clear and final, ascending."""
+    query = (
+        "SELECT time_ns FROM observations WHERE instrument = ? AND time_ns BETWEEN ? AND ?"
+        " AND final AND quality = 'clear' ORDER BY time_ns"
+    )
+    return [time_ns for (time_ns,) in db.execute(query, (instrument, *span))]
+
+
+def columns_by_day(
+    db: Database, instrument: str, names: Sequence[str]
+) -> Iterator[tuple[IntArray, IntArray, FloatArray]]:
+    """Each UTC day's times, flags and a row of values for each named column; NaN where it is empty."""
+    where = "FROM observations WHERE instrument = ?"
+    values, paths = ", ".join(["json_extract(result, ?)"] * len(names)), [f"$.{name}" for name in names]
+    of_day = f"SELECT time_ns, flags, {values} {where} AND time_ns BETWEEN ? AND ? ORDER BY 1"
+    for (day,) in db.execute(f"SELECT DISTINCT time_ns / {DAY} {where}", (instrument,)).fetchall():
+        if rows := db.execute(of_day, (*paths, instrument, day * DAY, (day + 1) * DAY - 1)).fetchall():
+            time, flags, *columns = zip(*rows, strict=True)
+            yield np.array(time), np.array(flags), np.array(columns, float)
+
+
 def revise(
-    db: sqlite3.Connection, instrument: str, span: Span, results: Iterable[Result], now_ns: int
+    db: Database, instrument: str, span: Span, results: Iterable[Result], now_ns: int
 ) -> list[Revision]:
     """Make `results` all that a period holds, and return what changed.
 
@@ -92,12 +119,12 @@ def revise(
     return _finalise(db, where, (instrument, screened_until)) + changed
 
 
-def finalise_overdue(db: sqlite3.Connection, now_ns: int) -> list[Revision]:
+def finalise_overdue(db: Database, now_ns: int) -> list[Revision]:
     """Confirm the results after which nothing has come. A clock that stepped back holds none up."""
     return _finalise(db, "stored_ns NOT BETWEEN ? AND ?", (now_ns - FINAL_AFTER_NS, now_ns + FINAL_AFTER_NS))
 
 
-def _finalise(db: sqlite3.Connection, where: str, values: tuple[str | int, ...]) -> list[Revision]:
+def _finalise(db: Database, where: str, values: tuple[str | int, ...]) -> list[Revision]:
     rows = db.execute(
         f"{_SELECT} INDEXED BY observations_provisional WHERE NOT final AND {where}", values
     ).fetchall()

@@ -1,14 +1,13 @@
-"""A durable queue of points per destination, in the service's SQLite database."""
+"""A durable queue of lines per destination, in the service's SQLite database."""
 
 import logging
-import sqlite3
 import time
 import zlib
 from collections.abc import Iterator, Sequence
 from contextlib import closing, contextmanager
 from dataclasses import dataclass
 
-from tauwatch.publish.influx.lines import Point, line
+from tauwatch.store.database import Database
 
 log = logging.getLogger(__name__)
 
@@ -18,43 +17,6 @@ _MAX_SET_ASIDE_CHARS = 4000
 _ROW_OVERHEAD_BYTES = 80  # the other columns and the index entries
 _SEPARATOR = b"\xff"  # never part of UTF-8; a string field may hold a line feed
 _WARN_EVERY_S = 3600
-
-# AUTOINCREMENT gives each revision an id of its own, so acknowledging one cannot remove its successor.
-SCHEMA = """
-CREATE TABLE IF NOT EXISTS outbox (
-    id INTEGER PRIMARY KEY AUTOINCREMENT,
-    destination TEXT NOT NULL,
-    key TEXT NOT NULL,
-    time_ns INTEGER NOT NULL,
-    expendable INTEGER NOT NULL,
-    bytes INTEGER NOT NULL,
-    body BLOB NOT NULL,
-    UNIQUE (destination, key)
-);
-CREATE INDEX IF NOT EXISTS outbox_by_time ON outbox (destination, time_ns);
-CREATE INDEX IF NOT EXISTS outbox_expendable ON outbox (destination, time_ns) WHERE expendable;
-CREATE TABLE IF NOT EXISTS outbox_totals (
-    destination TEXT PRIMARY KEY,
-    entries INTEGER NOT NULL DEFAULT 0,
-    bytes INTEGER NOT NULL DEFAULT 0,
-    dropped INTEGER NOT NULL DEFAULT 0,
-    dropped_expendable INTEGER NOT NULL DEFAULT 0
-) WITHOUT ROWID;
-CREATE TRIGGER IF NOT EXISTS outbox_added AFTER INSERT ON outbox BEGIN
-    INSERT INTO outbox_totals (destination, entries, bytes) VALUES (new.destination, 1, new.bytes)
-    ON CONFLICT (destination) DO UPDATE SET entries = entries + 1, bytes = bytes + new.bytes;
-END;
-CREATE TRIGGER IF NOT EXISTS outbox_removed AFTER DELETE ON outbox BEGIN
-    UPDATE outbox_totals SET entries = entries - 1, bytes = bytes - old.bytes
-    WHERE destination = old.destination;
-END;
-CREATE TABLE IF NOT EXISTS outbox_set_aside (
-    id INTEGER PRIMARY KEY,
-    destination TEXT NOT NULL,
-    line TEXT NOT NULL,
-    reason TEXT NOT NULL
-);
-"""
 
 
 @dataclass(frozen=True)
@@ -88,16 +50,15 @@ class Batch:
 class Outbox:
     """The queues. `max_bytes` bounds each destination's queue separately."""
 
-    def __init__(self, connection: sqlite3.Connection, max_bytes: int = DEFAULT_MAX_BYTES) -> None:
-        self._db = connection
+    def __init__(self, db: Database, max_bytes: int = DEFAULT_MAX_BYTES) -> None:
+        self._db = db
         self._max_bytes = max_bytes
         self._next_warning_s: dict[tuple[str, bool], float] = {}
 
     def put(
-        self, destination: str, key: str, time_ns: int, points: Sequence[Point], *, expendable: bool = False
+        self, destination: str, key: str, time_ns: int, lines: Sequence[bytes], *, expendable: bool = False
     ) -> None:
-        """Queue a group of points, in the caller's transaction, in place of any group with the same key."""
-        lines = [text.encode(errors="replace") for point in points if (text := line(point))]
+        """Queue a group of UTF-8 lines, in the caller's transaction, in place of any with the same key."""
         self._db.execute("DELETE FROM outbox WHERE destination = ? AND key = ?", (destination, key))
         if not lines:
             return
@@ -161,6 +122,10 @@ class Outbox:
         """Every destination with entries waiting, whether or not it is still configured."""
         query = "SELECT destination FROM outbox_totals WHERE entries > 0 ORDER BY destination"
         return [row[0] for row in self._db.execute(query)]
+
+    def awaiting(self, key: str) -> set[str]:
+        """The destinations for which an entry is still queued."""
+        return {name for (name,) in self._db.execute("SELECT destination FROM outbox WHERE key = ?", (key,))}
 
     def drop(self, destination: str) -> int:
         """Forget a destination; returns how many entries were waiting."""

@@ -1,6 +1,5 @@
 """Decoded records, looked up by their own time whatever the order in which they came."""
 
-import sqlite3
 from collections import defaultdict
 from collections.abc import Iterator
 from itertools import pairwise
@@ -11,20 +10,9 @@ import numpy as np
 from processing.arrays import DAY, IntArray
 from processing.records import Series
 from processing.spans import EARLIEST, LATEST, Span
+from tauwatch.store.database import Database
 from tauwatch.store.packing import R, pack, unpack
 
-SCHEMA = """
-CREATE TABLE blocks (
-    id INTEGER PRIMARY KEY,
-    track TEXT NOT NULL,
-    start_ns INTEGER NOT NULL,
-    end_ns INTEGER NOT NULL,
-    saved_ns INTEGER NOT NULL,
-    data BLOB NOT NULL
-);
-CREATE INDEX blocks_by_time ON blocks (track, end_ns, start_ns);
-CREATE INDEX blocks_by_age ON blocks (track, saved_ns);
-"""
 _MOST_ROWS = 16_384
 _SMALL_BLOCK_BYTES = 8192  # a stored block under this size takes in the next one, so that reads stay few
 _OVERLAPPING = "FROM blocks WHERE track = ?1 AND end_ns BETWEEN ?2 AND ?3 + 86400000000000 AND start_ns <= ?3"
@@ -60,8 +48,8 @@ def in_order(rows: R) -> R:
 class Track(Generic[R]):
     """The rows of one kind from one origin. New rows stay in memory until `save`."""
 
-    def __init__(self, connection: sqlite3.Connection, name: str, kind: type[R]) -> None:
-        self._db, self.name, self._kind = connection, name, kind
+    def __init__(self, db: Database, name: str, kind: type[R]) -> None:
+        self._db, self.name, self._kind = db, name, kind
         self._unsaved: list[R] = []
 
     def add(self, rows: R) -> list[Span]:
@@ -126,6 +114,33 @@ class Track(Generic[R]):
             return []
         self._db.execute("DELETE FROM blocks WHERE id = ?", (last[0],))
         return [unpack(self._kind, last[1])]
+
+
+def first_start(db: Database, track: str) -> int | None:
+    """When a track's earliest saved block begins."""
+    return _time(db, "SELECT start_ns FROM blocks WHERE track = ? ORDER BY end_ns LIMIT 1", track)
+
+
+def last_end(db: Database, track: str, until_ns: int) -> int | None:
+    """The latest end of a saved block, up to a time."""
+    return _time(db, "SELECT max(end_ns) FROM blocks WHERE track = ? AND end_ns <= ?", track, until_ns)
+
+
+def last_saved_end(db: Database, track: str) -> int | None:
+    """The end of the block stored last. The largest time would stick at one wrongly dated row."""
+    return _time(
+        db, "SELECT end_ns FROM blocks WHERE id = (SELECT max(id) FROM blocks WHERE track = ?)", track
+    )
+
+
+def sizes(db: Database) -> dict[str, int]:
+    """Each track's saved bytes."""
+    return dict(db.execute("SELECT track, sum(length(data)) FROM blocks GROUP BY track"))
+
+
+def _time(db: Database, query: str, *values: str | int) -> int | None:
+    row = db.execute(query, values).fetchone()
+    return row[0] if row else None
 
 
 def _span(block: R) -> Span:

@@ -7,9 +7,12 @@ import pytest
 
 from alerts import notification_queue as module
 from alerts.condition import Condition
-from alerts.manager import SCHEMA, AlertManager
-from alerts.notification_queue import NotificationQueue, Notifier, queued
+from alerts.manager import AlertManager
+from alerts.notification_queue import NotificationQueue, Notifier
 from alerts.notifiers import to_apprise, to_webhook
+from tauwatch.store.alerts import AlertTables
+from tauwatch.store.migrations import migrate
+from tauwatch.store.notifications import MessageTable
 from tests.support.receivers import Mailbox, Webhook
 from tests.support.waiting import eventually
 
@@ -22,7 +25,7 @@ def db(monkeypatch, caplog):
     monkeypatch.setattr(module, "LONGEST_RETRY_S", 0.05)
     caplog.set_level(logging.DEBUG)
     connection = sqlite3.connect(":memory:", isolation_level=None)
-    connection.executescript(SCHEMA)
+    migrate(connection)
     yield connection
     assert "s3cret" not in "".join(connection.iterdump())
     assert not [record for record in caplog.get_records("call") if "s3cret" in record.getMessage()]
@@ -30,25 +33,25 @@ def db(monkeypatch, caplog):
 
 
 def fire(db, notifier, *severities):
-    """Queue by one courier, and return another: a restart lies in between."""
-    courier = NotificationQueue(db, notifier)
-    findings = [
+    """Queue by one queue, and return another: a restart lies in between."""
+    queue = NotificationQueue(MessageTable(db), notifier)
+    conditions = [
         Condition(
             rule="drift", subject=NAME, channel=n, severity=severity, summary="It drifts.", action="Act."
         )
         for n, severity in enumerate(severities, 1)
     ]
-    for event in AlertManager(db).update("s", findings, 0):
-        courier.put(event, NAME)
-    return NotificationQueue(db, notifier)
+    for event in AlertManager(AlertTables(db)).update("s", conditions, 0):
+        queue.put(event, NAME)
+    return NotificationQueue(MessageTable(db), notifier)
 
 
-def through_an_outage(db, courier, server):
+def through_an_outage(db, queue, server):
     async def main():
-        task = asyncio.create_task(courier.run())
-        assert "s3cret" not in await eventually(lambda: courier.last_error, 60)
+        task = asyncio.create_task(queue.run())
+        assert "s3cret" not in await eventually(lambda: queue.last_error, 60)
         with server:
-            await eventually(lambda: not queued(db))
+            await eventually(lambda: not MessageTable(db).counts())
         task.cancel()
 
     asyncio.run(main())
@@ -57,11 +60,11 @@ def through_an_outage(db, courier, server):
 def test_a_webhook_gets_the_newest_in_order_and_a_refused_message_holds_up_none(db, monkeypatch, caplog):
     monkeypatch.setattr(module, "MOST_QUEUED", 4)
     hook = Webhook([503, 302, 204, 401, 422])
-    courier = fire(db, Notifier("webhook", partial(to_webhook, hook.url)), *["warning"] * 6)
-    through_an_outage(db, courier, hook)
+    queue = fire(db, Notifier("webhook", partial(to_webhook, hook.url)), *["warning"] * 6)
+    through_an_outage(db, queue, hook)
     assert [message["channel"] for message in hook.received] == [3, 5, 6]
     assert {(m["station"], m["subject"], m["event"]) for m in hook.received} == {(NAME, NAME, "fired")}
-    assert (courier.sent, courier.dropped, courier.last_error) == (3, 1, "")
+    assert (queue.sent, queue.dropped, queue.last_error) == (3, 1, "")
     assert "oldest are dropped" in caplog.text
     assert "HTTP 422" in caplog.text
 
@@ -86,9 +89,9 @@ def test_a_url_that_apprise_does_not_know_is_not_repeated(db):
 
 
 def test_a_silenced_alert_reaches_only_those_who_hear_all(db):
-    book = AlertManager(db)
+    book = AlertManager(AlertTables(db))
     book.silence("all", 10, 0)
     [event] = book.update("s", [Condition(rule="disk", subject="", summary="Full.", action="Free.")], 0)
-    NotificationQueue(db, Notifier("log", None, hears_all=True)).put(event, "ship")
-    NotificationQueue(db, Notifier("webhook", None)).put(event, "ship")
-    assert queued(db) == {"log": 1}
+    NotificationQueue(MessageTable(db), Notifier("log", None, hears_all=True)).put(event, "ship")
+    NotificationQueue(MessageTable(db), Notifier("webhook", None)).put(event, "ship")
+    assert MessageTable(db).counts() == {"log": 1}

@@ -35,11 +35,11 @@ def test_temperature():
 
 
 def test_high_aod_takes_several_values():
-    def judged(*aods):
+    def outcome(*aods):
         return kind(rules.high_aod("a", [ClearValue(0, 500, aod, 0.02) for aod in aods], 0.5))
 
-    assert [judged(2, 2), judged(0.1, 2, 0.1), judged(0.45, 0.45, 2)] == ["unknown", "fine", "weak"]
-    assert judged(0.6, 0.1, 0.7) == "warning"
+    assert [outcome(2, 2), outcome(0.1, 2, 0.1), outcome(0.45, 0.45, 2)] == ["unknown", "fine", "weak"]
+    assert outcome(0.6, 0.1, 0.7) == "warning"
 
 
 def test_calibration_age():

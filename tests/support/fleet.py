@@ -15,8 +15,9 @@ from tauwatch.simulator import DirectSun, GainChange, Photometer, Scenario, Simu
 from tauwatch.simulator.scenario import BROKEN, POLLUTION, THIN, Ship, Sky
 from tauwatch.simulator.truth import calibration_csv
 from tauwatch.store import half_days, observations
-from tauwatch.store.database import DATABASE, load_state
+from tauwatch.store.database import DATABASE
 from tauwatch.store.ledger_file import LedgerFile
+from tauwatch.store.state import load_state
 from tests.support.station import write_config
 from tests.support.waiting import eventually
 

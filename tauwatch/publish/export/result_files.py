@@ -1,8 +1,6 @@
 """Result CSVs, read back whole. They pass through a temporary database, which puts them in time order."""
 
-import json
 import re
-import sqlite3
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import partial
@@ -18,64 +16,47 @@ from ingest.text.cells import BadRow, shown
 from ingest.text.layout import Column, Header, Layout
 from ingest.text.times import parse_time
 from processing.arrays import iso_time
+from processing.spans import Span
 from tauwatch.publish.export.cf import QUALITIES
 from tauwatch.publish.export.table import Selection, Table, survey
 from tauwatch.publish.export.vocabulary import COLUMNS
 from tauwatch.results import CHANNEL_FIELDS, TEXT_COLUMNS, Result, channel_column
+from tauwatch.store.merged_results import MergedResults
 
 _BLOCK_BYTES = 1 << 20
 _WORDS = ("instrument", "quality", "flags")
-_SCHEMA = """
-PRAGMA journal_mode = OFF;
-CREATE TABLE results (time_ns INTEGER, instrument TEXT, flags INTEGER, result TEXT, file INTEGER);
-CREATE INDEX results_by_time ON results (time_ns);
-"""
-_SAME_OBSERVATION = "a.time_ns = b.time_ns AND a.instrument = b.instrument AND a.file < b.file"
 
 
 def file_table(
-    db: sqlite3.Connection, paths: Sequence[Path], selection: Selection, warn: Callable[[str], None]
+    merged: MergedResults, paths: Sequence[Path], selection: Selection, warn: Callable[[str], None]
 ) -> Table:
-    """The wanted rows of the files. `db` is an empty database, which must stay open while they are used."""
-    db.executescript(_SCHEMA)
+    """The wanted rows of the files. `merged` is empty, and must stay open while they are used."""
     names: set[str] = set()
     for number, path in enumerate(paths):
         reader = _Reader(path)
-        db.executemany(f"INSERT INTO results VALUES (?, ?, ?, ?, {number})", reader.rows())
+        merged.add(number, reader.rows())
         names |= reader.names
         for message in reader.problems.messages():
             warn(message)
-    present = [name for (name,) in db.execute("SELECT DISTINCT instrument FROM results ORDER BY 1")]
+    present = merged.instruments()
     if len(present) > MOST_INSTRUMENTS:
         raise InputError(f"{paths[0]}: over {MOST_INSTRUMENTS} instruments; check the column of that name")
     instruments = selection.among(present)
-    db.execute(
-        "DELETE FROM results WHERE time_ns NOT BETWEEN ? AND ?"
-        f" OR instrument NOT IN ({', '.join('?' * len(instruments))})",
-        (selection.start_ns, selection.end_ns, *instruments),
-    )
-    _drop_repeats(db, paths, warn)
-
-    def rows() -> Iterator[Result]:
-        query = "SELECT instrument, time_ns, flags, result FROM results WHERE NOT flags & ?"
-        found = db.execute(f"{query} ORDER BY time_ns, rowid", (selection.unwanted_flags,))
-        for instrument, time_ns, flags, values in found:
-            yield Result(instrument, time_ns, flags, json.loads(values))
-
+    merged.keep_only(instruments, Span(selection.start_ns, selection.end_ns))
+    _drop_repeats(merged, paths, warn)
+    rows = partial(merged.rows, selection.unwanted_flags)
     return Table(rows, survey(rows(), names if instruments == present else ()))
 
 
-def _drop_repeats(db: sqlite3.Connection, paths: Sequence[Path], warn: Callable[[str], None]) -> None:
+def _drop_repeats(merged: MergedResults, paths: Sequence[Path], warn: Callable[[str], None]) -> None:
     """Files may overlap, as long as they agree."""
-    pairs = f"FROM results a JOIN results b ON {_SAME_OBSERVATION}"
-    differing = f"SELECT a.file, b.file, a.instrument, a.time_ns {pairs}"
-    if found := db.execute(f"{differing} WHERE (a.flags, a.result) != (b.flags, b.result)").fetchone():
+    if found := merged.conflict():
         first, second, instrument, time_ns = found
         raise InputError(
             f"{paths[first]} and {paths[second]} give different results for {instrument} at"
             f" {iso_time(time_ns)}; give only the file that is to be published"
         )
-    if count := db.execute(f"DELETE FROM results WHERE rowid IN (SELECT b.rowid {pairs})").rowcount:
+    if count := merged.drop_repeats():
         warn(f"{count} rows stand in more than one file; each is taken once")
 
 
@@ -88,15 +69,16 @@ class _Reader:
     names: set[str] = field(default_factory=set)
     words: dict[str, int] = field(default_factory=dict)
 
-    def rows(self) -> Iterator[tuple[int, str, int, str]]:
+    def rows(self) -> Iterator[Result]:
         empty = True
         for part in self._parts():
             words, names = list(self.words), [column.name for column in part.layout.columns[len(_WORDS) :]]
             for time_ns, row in zip(part.time.tolist(), part.values.tolist(), strict=True):
                 instrument, verdict, flags = (words[int(place)] for place in row[: len(_WORDS)])
                 cells = zip(names, row[len(_WORDS) :], strict=True)
-                values = json.dumps({name: value for name, value in cells if value == value}, sort_keys=True)
-                yield time_ns, re.sub(r"^'(?=\s*[=+@-])", "", instrument), flag_bits(verdict, flags), values
+                values = {name: value for name, value in cells if value == value}
+                instrument = re.sub(r"^'(?=\s*[=+@-])", "", instrument)
+                yield Result(instrument, time_ns, flag_bits(verdict, flags), values)
                 empty = False
         if empty:
             causes = [each.first for cause, each in self.problems.by_cause.items() if cause != "no_header"]

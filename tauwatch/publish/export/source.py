@@ -1,8 +1,7 @@
 """What is to be published: a station's stored results, or result files."""
 
-import sqlite3
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import ExitStack, closing, contextmanager
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -16,8 +15,10 @@ from tauwatch.publish.export.result_files import file_table
 from tauwatch.publish.export.stored import stored_table
 from tauwatch.publish.export.table import Selection, Table
 from tauwatch.results import check_output
-from tauwatch.store.database import load_state, read_store
+from tauwatch.store.database import Database, read_snapshot
 from tauwatch.store.ledger_file import LedgerFile
+from tauwatch.store.merged_results import merged_results
+from tauwatch.store.state import load_state
 
 Warn = Callable[[str], None]
 
@@ -28,7 +29,7 @@ class Source:
 
     table: Table
     provenance: Provenance
-    db: sqlite3.Connection | None  # the station's, if the results are from there
+    db: Database | None  # the station's, if the results are from there
 
 
 @contextmanager
@@ -57,10 +58,9 @@ def opened(
     with ExitStack() as stack:
         db = None
         if files:
-            table = file_table(stack.enter_context(closing(sqlite3.connect(""))), files, selection, warn)
+            table = file_table(stack.enter_context(merged_results()), files, selection, warn)
         else:
-            db = stack.enter_context(read_store(folder))
-            db.execute("BEGIN")
+            db = stack.enter_context(read_snapshot(folder))
             table = stored_table(db, station, selection)
             if load_state(db, "calibration/outdated"):
                 warn(

@@ -1,7 +1,6 @@
 """The results in a station's database."""
 
 import heapq
-import sqlite3
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
@@ -12,11 +11,12 @@ from tauwatch.pipeline.core import Pipeline
 from tauwatch.publish.export.table import Selection, Table, survey
 from tauwatch.results import Result, result_columns
 from tauwatch.store import observations
+from tauwatch.store.database import Database
 
 
-def stored_table(db: sqlite3.Connection, station: Station, selection: Selection) -> Table:
-    """The wanted rows, provisional ones flagged. Call it within a transaction, so that they stay the same."""
-    present = {name for (name,) in db.execute("SELECT DISTINCT instrument FROM observations")}
+def stored_table(db: Database, station: Station, selection: Selection) -> Table:
+    """The wanted rows, provisional ones flagged. Give it a `read_snapshot`, so that they stay the same."""
+    present = observations.instruments(db)
     configured = [setup.name for setup in station.setups if setup.name in present]
     instruments = selection.among([*configured, *sorted(present.difference(configured))])
 
@@ -33,9 +33,7 @@ def stored_table(db: sqlite3.Connection, station: Station, selection: Selection)
     return Table(rows, survey(rows(), _column_names(db, station, instruments, period)))
 
 
-def _column_names(
-    db: sqlite3.Connection, station: Station, instruments: Sequence[str], period: Span
-) -> Iterator[str]:
+def _column_names(db: Database, station: Station, instruments: Sequence[str], period: Span) -> Iterator[str]:
     """A stored row has no trace of its empty columns. Retrieving one observation a day anew names them."""
     pipeline = Pipeline(db, station)
     for builder in map(pipeline.builder, (setup for setup in station.setups if setup.name in instruments)):

@@ -18,7 +18,6 @@ server, and doubles after a quick answer, up to 5000.
 import asyncio
 import logging
 import math
-import sqlite3
 import time
 from collections.abc import Sequence
 from contextlib import suppress
@@ -26,6 +25,7 @@ from dataclasses import dataclass, field
 from enum import StrEnum
 
 from tauwatch.publish.influx.client import Client, Destination, Fault, InfluxError
+from tauwatch.store.errors import UnavailableError
 from tauwatch.store.outbox import Batch, Outbox, Rejection
 
 log = logging.getLogger(__name__)
@@ -82,7 +82,7 @@ async def deliver(
 ) -> None:
     """Run until cancelled. Set `wake`, an event of this destination's own, after queueing something."""
     async with Client(destination) as client:
-        await _Courier(outbox, destination, client, health, backoff).run(wake)
+        await _Sender(outbox, destination, client, health, backoff).run(wake)
 
 
 @dataclass
@@ -94,7 +94,7 @@ class _Parcel:
     refused: list[Rejection] = field(default_factory=list)
 
 
-class _Courier:
+class _Sender:
     def __init__(
         self,
         outbox: Outbox,
@@ -124,7 +124,7 @@ class _Courier:
             except InfluxError as error:
                 state = State.BLOCKED if error.fault in _BLOCKING else State.RETRYING
                 await self._fail(state, str(error), error.fault, error.retry_after_s)
-            except sqlite3.OperationalError as error:
+            except UnavailableError as error:
                 await self._fail(State.STORE_ERROR, f"cannot update the queue ({error}); check the disk")
             else:
                 if not sent:

@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from functools import lru_cache
 
@@ -37,6 +37,11 @@ def line(point: Point) -> str:
         return ""
     series = _series(point.measurement, tuple(point.tags.items()))
     return f"{series} {','.join(fields)} {point.time_ns:d}"
+
+
+def encoded(points: Iterable[Point]) -> list[bytes]:
+    """The lines of those points that have any, as the outbox takes them."""
+    return [text.encode(errors="replace") for point in points if (text := line(point))]
 
 
 def _value(value: float | str | bool) -> str:

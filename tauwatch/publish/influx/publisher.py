@@ -9,7 +9,7 @@ from processing.flags import REJECTED, flag_names, quality
 from processing.retrieval.optical_depth import gives_aod
 from processing.v0 import VERSION_COLUMN
 from tauwatch.publish.influx.calibration_points import entry_points
-from tauwatch.publish.influx.lines import Point
+from tauwatch.publish.influx.lines import Point, encoded
 from tauwatch.results import TEXT_COLUMNS, Result, channel_column, spelt
 from tauwatch.store.ledger import Ledger
 from tauwatch.store.observations import Revision
@@ -35,7 +35,7 @@ class Publisher:
             for destination, final_only in self._final_only.items():
                 for part, points in groups.items() if revision.final or not final_only else ():
                     key = f"{result.time_ns}{part} {result.instrument}"
-                    self._outbox.put(destination, key, result.time_ns, points)
+                    self._outbox.put(destination, key, result.time_ns, encoded(points))
 
     def calibration(self, instrument: str, ledger: Ledger, published: Container[int]) -> None:
         """Queue the entries whose `made_ns` is new, and those that they may have rolled back or restored."""
@@ -45,13 +45,13 @@ class Publisher:
                 points = entry_points({"station": self.station, "instrument": instrument}, ledger, entry)
                 for destination in self._final_only:
                     key = f"calibration {entry.made_ns} {instrument}"
-                    self._outbox.put(destination, key, entry.made_ns, points)
+                    self._outbox.put(destination, key, entry.made_ns, encoded(points))
 
     def points(self, key: str, points: Sequence[Point], *, frequent: bool = False) -> None:
         """Queue other points of one time. Frequent ones spare a link that is for final values only."""
         for destination, final_only in self._final_only.items():
             if points and not (frequent and final_only):
-                self._outbox.put(destination, key, points[0].time_ns, points, expendable=frequent)
+                self._outbox.put(destination, key, points[0].time_ns, encoded(points), expendable=frequent)
 
     def health(self, points: Sequence[Point]) -> None:
         """Queue the service's state. A link for final values only gets the latest heartbeat and no more."""
@@ -59,7 +59,7 @@ class Publisher:
         points = [*points, *self._latency_points(time_ns)]
         for destination, final_only in self._final_only.items():
             key, wanted = ("health", points[:1]) if final_only else (f"health {time_ns}", points)
-            self._outbox.put(destination, key, time_ns, wanted, expendable=True)
+            self._outbox.put(destination, key, time_ns, encoded(wanted), expendable=True)
 
     def _note_latency(self, result: Result) -> None:
         latency_s = round((time.time_ns() - result.time_ns) / SECOND, 3)

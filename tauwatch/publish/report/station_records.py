@@ -14,6 +14,7 @@ from tauwatch.publish.plots.cruise import draw_v0
 from tauwatch.publish.plots.quicklook import SHOWN_NM
 from tauwatch.publish.report.page import Html, picture, table, tag
 from tauwatch.store import half_days
+from tauwatch.store.alerts import AlertTables
 
 _ALL = -1  # SQLite's word for no limit
 _MOST_VERSIONS_ACROSS = 4
@@ -46,21 +47,21 @@ def alerts(source: Source, selection: Selection) -> Iterator[Html]:
     if source.db is None:
         return
     others = source.provenance.setups.keys() - selection.instruments if selection.instruments else set()
-    courses: dict[str, list[Event]] = defaultdict(list)
-    for event in reversed(AlertManager(source.db).history()):
-        since_ns = min(event.time_ns, event.alert.finding.since_ns or event.time_ns)  # drift is found late
+    events_by_key: dict[str, list[Event]] = defaultdict(list)
+    for event in reversed(AlertManager(AlertTables(source.db)).history()):
+        since_ns = min(event.time_ns, event.alert.condition.since_ns or event.time_ns)  # drift is found late
         wanted = event.kind in ("fired", "escalated", "resolved") and since_ns <= selection.end_ns
-        if wanted and event.alert.finding.subject not in others:
-            courses[event.alert.key].append(event)
+        if wanted and event.alert.condition.subject not in others:
+            events_by_key[event.alert.key].append(event)
     lines = []
-    for key, events in courses.items():
+    for key, events in events_by_key.items():
         before = [event for event in events if event.time_ns < selection.start_ns]
         began = [event for event in before if event.kind == "fired"][-1:]
         events = (began if before and before[-1].kind != "resolved" else []) + events[len(before) :]
         if raised := [event for event in events if event.kind != "resolved"]:
             ended = _minute(events[-1].time_ns) if events[-1].kind == "resolved" else "not\xa0resolved"
             times = str(max(1, sum(event.kind == "fired" for event in raised)))
-            found = raised[-1].alert.finding
+            found = raised[-1].alert.condition
             lines.append([key, found.severity, times, _minute(raised[0].time_ns), ended, found.summary])
     yield tag("h2", "Alerts")
     if lines:

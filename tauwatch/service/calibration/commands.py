@@ -18,9 +18,10 @@ from tauwatch.publish.influx.publisher import Publisher
 from tauwatch.service.engine import Engine
 from tauwatch.service.retention import MEGABYTE
 from tauwatch.service.settings import build_settings
-from tauwatch.store.database import DATABASE, in_use, locked, open_store
+from tauwatch.store.database import DATABASE, open_store
 from tauwatch.store.ledger import Ledger
 from tauwatch.store.ledger_file import LedgerFile
+from tauwatch.store.lock import in_use, locked
 from tauwatch.store.outbox import Outbox
 
 DELIVER_S = 60.0  # what a slow link has not taken by then is left to the service
@@ -100,7 +101,7 @@ class StationCalibrations:
         for to in destinations:
             health = asyncio.run(_drain(outbox, to))
             if left := outbox.backlog(to.name).entries:
-                yield f"{to.name}: {left} entries {later}."  # the courier has logged any fault
+                yield f"{to.name}: {left} entries {later}."  # the delivery has logged any fault
             else:
                 refused = f", which refused {health.lines_set_aside} more" if health.lines_set_aside else ""
                 yield f"{to.name}: {health.points_sent} points delivered to {to.url}{refused}."
@@ -111,12 +112,12 @@ class StationCalibrations:
 
 async def _drain(outbox: Outbox, to: Destination) -> DeliveryHealth:
     health, until_s = DeliveryHealth(), time.monotonic() + DELIVER_S
-    courier = asyncio.create_task(deliver(outbox, to, health, asyncio.Event()))
+    delivery = asyncio.create_task(deliver(outbox, to, health, asyncio.Event()))
     while outbox.backlog(to.name).entries and health.state in (State.STARTING, State.OK):
-        if (await asyncio.wait([courier], timeout=0.05))[0]:
-            courier.result()
+        if (await asyncio.wait([delivery], timeout=0.05))[0]:
+            delivery.result()
         if time.monotonic() > until_s:
             break
-    courier.cancel()
-    await asyncio.wait([courier])
+    delivery.cancel()
+    await asyncio.wait([delivery])
     return health

@@ -1,6 +1,6 @@
-"""Watching each instrument's calibration: Langley fits, drift findings and proposals for a new V0."""
+"""Watching each instrument's calibration: Langley fits, drift alerts and proposals for a new V0."""
 
-import sqlite3
+import time
 from collections.abc import Iterable, Iterator
 from dataclasses import asdict, dataclass, replace
 
@@ -20,13 +20,14 @@ from tauwatch.publish.influx.publisher import Publisher
 from tauwatch.service.alerting import Alerting
 from tauwatch.service.settings import Settings
 from tauwatch.store import half_days as stored
-from tauwatch.store.database import save_state, transaction
+from tauwatch.store.database import Database, transaction
 from tauwatch.store.ledger_file import LedgerFile
 from tauwatch.store.observations import Revision
+from tauwatch.store.state import save_state
 
 EVERY_NS = 10 * MINUTE  # of new data, or on the clock
 HALF_DAYS_KEPT_IN_VIEW = 240
-MOST_SISTERS = 2
+MOST_COMPARED_INSTRUMENTS = 2
 _SUN_HAS_SET_DEG = 82.0  # no Langley fit reaches this far
 DRIFT_KEY = "drift/"
 
@@ -38,16 +39,19 @@ class _News:
 
 
 class CalibrationMonitor:
-    """Follows the results. It reads only what is stored, so after a restart it catches up by itself."""
+    """Follows the results. It reads only what is stored, so after a restart it catches up by itself.
+
+    `step` needs `alerting`; `redo_half_days` does not.
+    """
 
     def __init__(
-        self, db: sqlite3.Connection, settings: Settings, publisher: Publisher, alerting: Alerting
+        self, db: Database, settings: Settings, publisher: Publisher, alerting: Alerting | None = None
     ) -> None:
         self._db, self._station, self._publisher, self._alerting = db, settings.station, publisher, alerting
         self._store = LedgerFile(settings.folder)
         self._pipeline = Pipeline(db, settings.station)
         self._news: dict[str, _News] = {}
-        self._entries: dict[str, int] = {}  # how long each ledger was when it was last judged against
+        self._entries: dict[str, int] = {}  # how long each ledger was when it was last checked against
         for setup in settings.station.setups:
             self._pipeline.builder(setup)
 
@@ -77,20 +81,32 @@ class CalibrationMonitor:
             if news and (
                 _extent(news.spans) >= EVERY_NS * 3 // 2 or not 0 <= now_ns - news.since_ns < EVERY_NS
             ):
-                self._review(builder, news, now_ns)
+                self._sum_up(builder, news)
+                if not news.spans:
+                    self._check_calibration(builder, now_ns)
             elif self._entries.get(name) != len(self._store.ledger(name).entries):
-                self._judge(builder, now_ns)
+                self._check_calibration(builder, now_ns)
             else:
                 continue
             return True
         return False
+
+    def redo_half_days(self, name: str, spans: list[Span], pause_s: float) -> None:
+        """Make anew the Langley fits and drift evidence of the half days that touch these periods.
+
+        It pauses after each day, so that another writer gets its turn. It raises no alert and proposes no V0.
+        """
+        self._note(name, spans, 0)
+        while news := self._news.get(name):
+            self._sum_up(self._pipeline.builders[name], news)
+            time.sleep(pause_s)
 
     def _note(self, name: str, spans: list[Span], now_ns: int) -> None:
         if spans:
             news = self._news.setdefault(name, _News([], now_ns))
             news.spans = merged(news.spans + spans)
 
-    def _review(self, builder: BeamBuilder, news: _News, now_ns: int) -> None:
+    def _sum_up(self, builder: BeamBuilder, news: _News) -> None:
         """Sum up the oldest day that has news. It is off the list first, so a fault in it cannot recur."""
         name, start_ns = builder.setup.name, news.spans[0].start
         span = Span(start_ns, min(news.spans[-1].end, start_ns + DAY))
@@ -108,8 +124,6 @@ class CalibrationMonitor:
                     self._publisher.points(
                         f"langley {half.evidence.start_ns} {name}", self._fit_points(name, half)
                     )
-        if not news.spans:
-            self._judge(builder, now_ns)
 
     def _half_days(self, builder: BeamBuilder, span: Span) -> Iterator[stored.HalfDay]:
         setup = builder.setup
@@ -128,7 +142,9 @@ class CalibrationMonitor:
                 finished, fits, gather(observations, fits, setup.instrument, setup.calibration)
             )
 
-    def _judge(self, builder: BeamBuilder, now_ns: int) -> None:
+    def _check_calibration(self, builder: BeamBuilder, now_ns: int) -> None:
+        """Report drift, and propose new constants if the Langley fits call for them."""
+        assert self._alerting is not None
         name = builder.setup.name
         self._entries[name] = len(self._store.ledger(name).entries)
         halves = stored.newest(self._db, name, HALF_DAYS_KEPT_IN_VIEW)
@@ -136,21 +152,23 @@ class CalibrationMonitor:
             return
         history, calibration = [half.evidence for half in halves], self._store.calibration(name)
         period_start_ns = self._store.period_start_ns(name)
-        sisters = {
+        others = {
             other: [half.evidence for half in stored.newest(self._db, other, HALF_DAYS_KEPT_IN_VIEW)]
-            for other in [other for other in self._pipeline.builders if other != name][:MOST_SISTERS]
+            for other in [other for other in self._pipeline.builders if other != name][
+                :MOST_COMPARED_INSTRUMENTS
+            ]
         }
-        findings = find_drift(name, history, calibration, period_start_ns=period_start_ns, sisters=sisters)
+        conditions = find_drift(name, history, calibration, period_start_ns=period_start_ns, sisters=others)
         drifts = channel_drift(history, calibration, period_start_ns=period_start_ns)
         with transaction(self._db):
-            self._alerting.report(f"drift/{name}", findings, now_ns)
+            self._alerting.report(f"drift/{name}", conditions, now_ns)
             save_state(self._db, DRIFT_KEY + name, [asdict(drift) for drift in drifts], now_ns)
             at_ns = history[-1].end_ns
             self._publisher.points(
                 f"drift {at_ns} {name}", self._drift_points(name, drifts, at_ns), frequent=True
             )
         stepped_ns = max(
-            (found.since_ns for found in findings if found.firm and found.since_ns), default=None
+            (found.since_ns for found in conditions if found.firm and found.since_ns), default=None
         )
         consider(
             self._store, builder.setup, [fit for half in halves for fit in half.langleys], stepped_ns, now_ns

@@ -1,7 +1,6 @@
 """Keeps a running pipeline in step with the store, and knows which stored results are out of date."""
 
 import logging
-import sqlite3
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from itertools import pairwise
@@ -15,9 +14,10 @@ from tauwatch.pipeline.beam_builder import BeamBuilder
 from tauwatch.pipeline.core import Pipeline, screened_with
 from tauwatch.publish.influx.publisher import Publisher
 from tauwatch.store import observations
-from tauwatch.store.database import load_state, save_state, transaction
+from tauwatch.store.database import Database, transaction
 from tauwatch.store.ledger import Entry, Ledger
 from tauwatch.store.ledger_file import LedgerFile, Stamp, stamp
+from tauwatch.store.state import load_state, save_state
 
 log = logging.getLogger(__name__)
 
@@ -31,9 +31,7 @@ Timetable = Sequence[Sequence[int]]  # the start and the version of each period
 class Recomputation:
     """What it notes is in the database, so a restart goes on where it was, whatever the store did since."""
 
-    def __init__(
-        self, db: sqlite3.Connection, folder: Path, pipeline: Pipeline, publisher: Publisher
-    ) -> None:
+    def __init__(self, db: Database, folder: Path, pipeline: Pipeline, publisher: Publisher) -> None:
         self._db, self._pipeline, self._publisher = db, pipeline, publisher
         self._store = LedgerFile(folder)
         saved = load_state(db, _OUTDATED) or {}

@@ -47,7 +47,7 @@ def source_finding(hearing: Hearing, now_ns: int) -> PartReport:
         formats = ", ".join(known.name for known in hearing.formats()) or "data"
         finding.facts += [f"{formats} from {moment(start)} to {moment(end)} UTC, {age(end, now_ns)}"]
         finding.facts += _contents(hearing)
-        _judge_clock(finding, hearing, end, health.last_arrival_ns or now_ns)
+        _check_clock(finding, hearing, end, health.last_arrival_ns or now_ns)
     counts = hearing.problems.counts() | {f"over_{limit}": n for limit, n in health.refused.items()}
     if counts:
         finding.notes.append(f"skipped or corrected: {counted(counts)}")
@@ -90,7 +90,7 @@ def _contents(hearing: Hearing) -> Iterator[str]:
         yield f"{rate}: {', '.join(names)}"
 
 
-def _judge_clock(finding: PartReport, hearing: Hearing, end_ns: int, heard_ns: int) -> None:
+def _check_clock(finding: PartReport, hearing: Hearing, end_ns: int, heard_ns: int) -> None:
     lag_ns, remedy = heard_ns - end_ns, "check both clocks, and timezone in the config"
     if lag_ns < -WIRE_LAG_NS:
         text = f"the data are {duration(lag_ns)} ahead of this computer's clock; {remedy}"

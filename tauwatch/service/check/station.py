@@ -38,7 +38,7 @@ def check(path: Path, seconds: float) -> list[PartReport]:
     logging.getLogger("ingest").setLevel(logging.CRITICAL)  # the findings say the same
     hearings = [Hearing(feed) for feed in heard]
     whole = all(feed in heard for feed in settings.feeds if feed.setup is None)
-    destinations = asyncio.run(_try_all(settings, hearings, seconds, judge_navigation=whole))
+    destinations = asyncio.run(_try_all(settings, hearings, seconds, check_navigation=whole))
     store = LedgerFile(settings.folder)
     return [
         PartReport(
@@ -60,14 +60,14 @@ def check(path: Path, seconds: float) -> list[PartReport]:
 
 
 async def _try_all(
-    settings: Settings, hearings: Sequence[Hearing], seconds: float, *, judge_navigation: bool
+    settings: Settings, hearings: Sequence[Hearing], seconds: float, *, check_navigation: bool
 ) -> list[PartReport]:
     def finished() -> bool:
         if all(hearing.done for hearing in hearings):
             return True
         if not all(map(_understood, hearings)):
             return False
-        return not (judge_navigation and assessment.navigation_finding(settings.station, hearings).faults)
+        return not (check_navigation and assessment.navigation_finding(settings.station, hearings).faults)
 
     probes = asyncio.gather(*map(_destination, settings.destinations))
     listeners = [asyncio.create_task(listen(hearing)) for hearing in hearings]

@@ -2,7 +2,6 @@
 
 import json
 import re
-import sqlite3
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -17,7 +16,13 @@ from tauwatch.config.station import resolved
 from tauwatch.errors import Failure
 from tauwatch.publish.terminal import PartReport, lines, moment
 from tauwatch.service.status import STATUS_KEY, AlertStatus, Status
-from tauwatch.store.database import in_use, load_state, open_store, read_store, transaction
+from tauwatch.store.alerts import AlertTables
+from tauwatch.store.database import Database, open_store, read_store, transaction
+from tauwatch.store.errors import UnavailableError
+from tauwatch.store.lock import in_use
+from tauwatch.store.notifications import MessageTable
+from tauwatch.store.outbox import Outbox
+from tauwatch.store.state import load_state
 
 LONGEST_SILENCE_NS = 366 * DAY
 LONGEST_KEY = 500
@@ -54,8 +59,8 @@ def as_lines(config: Path, *, history: bool) -> list[str]:
     """The active alerts and the silences, after the history if it is asked for."""
     folder, now_ns = _folder(config), time.time_ns()
     with read_store(folder) as db:
-        book = AlertManager(db)
-        events, active, silences = book.history() if history else [], book.active(), book.silences()
+        manager = AlertManager(AlertTables(db))
+        events, active, silences = manager.history() if history else [], manager.active(), manager.silences()
     return [
         *(_event_line(event) for event in reversed(events)),
         *lines(alert_finding(AlertStatus(**alert.described())) for alert in active),
@@ -69,14 +74,14 @@ def as_json(config: Path, *, history: bool) -> list[str]:
     """The same for programs."""
     folder, station, now_ns = _folder(config), load_config(config).station.name, time.time_ns()
     with read_store(folder) as db:
-        book = AlertManager(db)
+        manager = AlertManager(AlertTables(db))
         values = {
             "version": 1,
             "station": station,
             "running": in_use(folder),
-            "active": [alert.described() for alert in book.active()],
-            "silences": [vars(silence) for silence in book.silences() if silence.until_ns > now_ns],
-            **({"history": [event.message(station) for event in book.history()]} if history else {}),
+            "active": [alert.described() for alert in manager.active()],
+            "silences": [vars(silence) for silence in manager.silences() if silence.until_ns > now_ns],
+            **({"history": [event.message(station) for event in manager.history()]} if history else {}),
         }
     return [json.dumps(values, indent=2)]
 
@@ -84,20 +89,20 @@ def as_json(config: Path, *, history: bool) -> list[str]:
 def acknowledge(config: Path, target: str) -> list[str]:
     """Acknowledge the active alerts that a target covers."""
     target = _checked(target)
-    with _writing(config) as book:
-        keys = [alert.key for alert in book.active() if covers(target, alert.key)]
+    with _writing(config) as manager:
+        keys = [alert.key for alert in manager.active() if covers(target, alert.key)]
         if not keys:
             raise InputError(f'no active alert has the key "{target}"; `tauwatch alerts` lists them')
-        book.acknowledge(target, time.time_ns())
+        manager.acknowledge(target, time.time_ns())
     return [f"Acknowledged {key}." for key in keys]
 
 
 def silence(config: Path, target: str, length_ns: int) -> list[str]:
     """Silence a target, and say which active alerts that means."""
     target = _checked(target)
-    with _writing(config) as book:
-        book.silence(target, length_ns, now_ns := time.time_ns())
-        keys = [alert.key for alert in book.active() if covers(target, alert.key)]
+    with _writing(config) as manager:
+        manager.silence(target, length_ns, now_ns := time.time_ns())
+        keys = [alert.key for alert in manager.active() if covers(target, alert.key)]
     covered = ", ".join(keys) or "no alert that is active now; check the spelling if you meant one"
     return [f"Silenced {target} until {moment(now_ns + length_ns)} UTC.", f"That covers {covered}."]
 
@@ -105,14 +110,14 @@ def silence(config: Path, target: str, length_ns: int) -> list[str]:
 def unsilence(config: Path, target: str) -> list[str]:
     """End the silences that a target covers."""
     target = _checked(target)
-    with _writing(config) as book:
-        targets = [silence.target for silence in book.silences()]
+    with _writing(config) as manager:
+        targets = [silence.target for silence in manager.silences()]
         ended = [each for each in targets if covers(target, each)]
         if not ended and target != EVERYTHING:
             raise InputError(
                 f'there is no silence of "{target}"; silenced are: {", ".join(targets) or "none"}'
             )
-        book.unsilence(target, time.time_ns())
+        manager.unsilence(target, time.time_ns())
     return [f"Ended the silence of {each}." for each in ended] or ["Nothing is silenced."]
 
 
@@ -121,8 +126,8 @@ def send_test(config: Path, seconds: float) -> list[PartReport]:
     folder, until_s = _folder(config), time.monotonic() + seconds
     if not in_use(folder):
         raise Failure("the service sends the test, and it is not running; start it first")
-    with _writing(config) as book:
-        event = book.test(time.time_ns())
+    with _writing(config) as manager:
+        event = manager.test(time.time_ns())
     with read_store(folder) as db:
         while True:
             findings = _arrivals(db, event)
@@ -131,22 +136,19 @@ def send_test(config: Path, seconds: float) -> list[PartReport]:
             time.sleep(_POLL_S)
 
 
-def _arrivals(db: sqlite3.Connection, event: Event) -> list[PartReport]:
-    if any(other.id == event.id for other in AlertManager(db).untaken()):
+def _arrivals(db: Database, event: Event) -> list[PartReport]:
+    if any(other.id == event.id for other in AlertManager(AlertTables(db)).untaken()):
         return [PartReport("service", faults=["it has not taken the test yet; see `tauwatch status`"])]
-    waiting = db.execute(
-        "SELECT notifier FROM alert_queue WHERE event = ? UNION SELECT destination FROM outbox WHERE key = ?",
-        (event.id, event.name),
-    ).fetchall()
+    waiting = MessageTable(db).awaiting(event.id) | Outbox(db).awaiting(event.name)
     stored = load_state(db, STATUS_KEY)
     status = stored and Status.model_validate(stored)
-    if not status or any(by.last_event < event.id and (by.name,) not in waiting for by in status.notifiers):
+    if not status or any(by.last_event < event.id and by.name not in waiting for by in status.notifiers):
         return [PartReport("service", faults=["it has not reported the outcome yet; see `tauwatch status`"])]
     errors = {"log": ""} | {to.name: to.last_error for to in status.destinations}
     errors |= {by.name: by.last_error for by in status.notifiers}
     return [
         PartReport(f"{name}: still queued", faults=[error or "no answer yet"])
-        if (name,) in waiting
+        if name in waiting
         else PartReport(f"{name}: not sent", faults=[error])
         if error
         else PartReport(f"{name}: sent")
@@ -155,7 +157,7 @@ def _arrivals(db: sqlite3.Connection, event: Event) -> list[PartReport]:
 
 
 def _event_line(event: Event) -> str:
-    return f"{moment(event.time_ns)} {event.kind:12} {event.alert.key}: {event.alert.finding.summary}"
+    return f"{moment(event.time_ns)} {event.kind:12} {event.alert.key}: {event.alert.condition.summary}"
 
 
 def _checked(target: str) -> str:
@@ -177,6 +179,6 @@ def _writing(config: Path) -> Iterator[AlertManager]:
         pass
     try:
         with open_store(folder) as db, transaction(db):
-            yield AlertManager(db)
-    except sqlite3.OperationalError as error:
+            yield AlertManager(AlertTables(db))
+    except UnavailableError as error:
         raise Failure(f"{folder} cannot be written ({error}); try again as the service's user") from None

@@ -1,6 +1,5 @@
 """What a station's data folder says about its service. It needs no secret, and changes nothing."""
 
-import sqlite3
 import time
 import urllib.request
 from collections.abc import Iterator
@@ -20,8 +19,11 @@ from tauwatch.results import Result
 from tauwatch.service.commands.alerts import alert_finding
 from tauwatch.service.status import STATUS_KEY, DestinationStatus, SourceStatus, Status
 from tauwatch.store import observations
-from tauwatch.store.database import DATABASE, in_use, load_state, read_store
+from tauwatch.store.database import DATABASE, Database, read_store
+from tauwatch.store.errors import StoreError
 from tauwatch.store.ledger_file import LedgerFile
+from tauwatch.store.lock import in_use
+from tauwatch.store.state import load_state
 
 STALE_NS = 30 * SECOND
 REMEDIES = {
@@ -70,7 +72,7 @@ def standing(config: Config, base: Path) -> Standing:
                 found.instruments = [_newest(db, section.name) for section in config.instrument]
                 with suppress(ValidationError):  # none yet, or another version's
                     found.status = Status.model_validate(load_state(db, STATUS_KEY))
-        except (sqlite3.Error, Failure) as error:
+        except (StoreError, Failure) as error:
             found.error = f"{folder / DATABASE} cannot be read ({error}); try as the service's user"
     try:
         found.waiting_for = _waiting_for(config, folder)
@@ -106,7 +108,7 @@ def _fresh(status: Status | None) -> bool:
     return status is not None and abs(time.time_ns() - status.time_ns) < STALE_NS
 
 
-def _newest(db: sqlite3.Connection, name: str) -> Newest:
+def _newest(db: Database, name: str) -> Newest:
     result, clear = (observations.latest(db, name, clear=clear) for clear in (False, True))
     return Newest(name=name, result=result.result if result else None, clear=clear.result if clear else None)
 

@@ -19,7 +19,6 @@ columns that belong to no channel.
 import json
 import math
 import re
-import sqlite3
 import time
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
@@ -38,7 +37,8 @@ from tauwatch.service.settings import Settings
 from tauwatch.service.web import calibration, results, sweep
 from tauwatch.service.web.cache import FRESH_S, BusyError, Cache
 from tauwatch.service.web.subject import Answer, Subject
-from tauwatch.store.database import read_store
+from tauwatch.store.database import read_snapshot
+from tauwatch.store.errors import StoreError
 
 PREFIX = "/api/v1/"
 MOST_CHANNELS = 32
@@ -88,7 +88,7 @@ class Api:
             return _refusal(400, str(error))
         except BusyError:
             return _refusal(503, "too many requests are waiting; try again in a few seconds")
-        except (sqlite3.Error, OSError, InputError, Failure) as error:
+        except (StoreError, OSError, InputError, Failure) as error:
             return _refusal(503, f"the stored data cannot be read: {error}")
         return web.Response(body=body, content_type="application/json")
 
@@ -106,8 +106,7 @@ class Api:
         return await self._cache.get((name, instrument, *values.items()), compute)
 
     def _compute(self, route: _Route, instrument: str, values: Mapping[str, Any]) -> bytes:
-        with read_store(self._settings.folder) as db:
-            db.execute("BEGIN")  # all of an answer is of one moment
+        with read_snapshot(self._settings.folder) as db:  # all of an answer is of one moment
             subject = Subject(db, self._settings, self._setups[instrument])
             return encoded({"instrument": instrument, **route.answer(subject, **values)})
 

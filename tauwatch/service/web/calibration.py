@@ -1,6 +1,5 @@
 """Langley plots, the V0 that they gave against the one in force, and drift."""
 
-import json
 import math
 from dataclasses import asdict
 
@@ -9,12 +8,12 @@ import numpy as np
 from processing.arrays import MILLISECOND
 from processing.calibration.langley.fit import NO_BROADBAND, Fit, fits
 from processing.records import Beams
-from processing.spans import LATEST, Span
+from processing.spans import LATEST
 from tauwatch.pipeline.platform import WEATHER
 from tauwatch.service.calibration.monitor import DRIFT_KEY
 from tauwatch.service.web.subject import Answer, Subject
 from tauwatch.store import half_days
-from tauwatch.store.database import load_state
+from tauwatch.store.state import load_state
 from tauwatch.store.tracks import Track
 
 HALF_DAYS_SHOWN = 120
@@ -24,7 +23,7 @@ _DECIMALS = 4
 
 def langley(subject: Subject, at: int = LATEST) -> Answer:
     """The last half day that began by a time and has a line, fitted once more from its stored beams."""
-    periods = _fitted_periods(subject)
+    periods = half_days.fitted_periods(subject.db, subject.setup.name, HALF_DAYS_SHOWN)
     place = sum(period.start // MILLISECOND <= at // MILLISECOND for period in periods) - 1
     if place < 0:
         return {"half_day": None, "note": NO_BROADBAND if subject.setup.model == "pyrheliometer" else ""}
@@ -72,16 +71,6 @@ def history(subject: Subject) -> Answer:
         "history": channels,
         "drift": load_state(subject.db, DRIFT_KEY + name) or [],
     }
-
-
-def _fitted_periods(subject: Subject) -> list[Span]:
-    query = "SELECT start_ns, end_ns, langleys FROM half_days WHERE instrument = ? ORDER BY 1 DESC LIMIT ?"
-    stored = subject.db.execute(query, (subject.setup.name, HALF_DAYS_SHOWN)).fetchall()[::-1]
-    return [
-        Span(start, end)
-        for start, end, text in stored
-        if any(math.isfinite(fit["v0"]) for fit in json.loads(text))
-    ]
 
 
 def _with_points(fit: Fit) -> Answer:

@@ -1,45 +1,31 @@
 """The newest result, and a day of them."""
 
-import json
 import math
 import time
 from collections.abc import Iterable, Sequence
-from typing import Any, NamedTuple
 
 import numpy as np
 
 from processing.arrays import DAY, HOUR, SECOND
 from processing.atmosphere.sun import sun_position
-from processing.flags import Flag, flag_names, quality
+from processing.flags import flag_names, quality
 from processing.spans import EARLIEST, LATEST, Span
 from tauwatch.publish.flag_words import explained
 from tauwatch.results import HEADLINE_NM, channel_column
 from tauwatch.service.web.subject import Answer, Subject
+from tauwatch.store import shown_results
+from tauwatch.store.shown_results import Row, Which
 
 MOST_POINTS = 1500
 USUAL_CHANNELS_NM = (380, HEADLINE_NM, 675, 870)
 LOOK_BACK_NS = 2 * DAY  # for a clear result, or one by daylight
 _ROWS_FOR_INTERVAL = 12
-_STANDING = f"NOT flags & {Flag.WITHDRAWN.value}"
-_IN_PERIOD = f"FROM observations WHERE instrument = ? AND time_ns BETWEEN ? AND ? AND {_STANDING}"
-_COLUMNS = "time_ns, stored_ns, flags, final, result"
-_CLEAR, _BY_DAY = "AND quality = 'clear'", f"AND NOT flags & {Flag.NIGHT.value}"
-
-
-class Row(NamedTuple):
-    """A stored result, with its values as users see them."""
-
-    time_ns: int
-    stored_ns: int
-    flags: int
-    final: int
-    values: dict[str, Any]
 
 
 def latest(subject: Subject) -> Answer:
-    """The newest result and the newest clear one, with what it takes to judge them."""
+    """The newest result and the newest clear one, with the usual interval and the sun's height."""
     recent = _last(subject, Span(EARLIEST, LATEST), count=_ROWS_FOR_INTERVAL)
-    clear = _last(subject, _before(recent[0].time_ns), _CLEAR) if recent else []
+    clear = _last(subject, _before(recent[0].time_ns), "clear") if recent else []
     steps = -np.diff([row.time_ns for row in recent]) / SECOND
     return {
         "model": subject.setup.model,
@@ -63,27 +49,18 @@ def day(subject: Subject, at: int | None = None, channels: Sequence[int] | None 
         last = newest(subject)
         at = time.time_ns() if last is None else _last_daylight(subject, last.time_ns)
     span = _solar_day(subject, at)
-    period = subject.setup.name, *span
-    times = [t for (t,) in subject.db.execute(f"SELECT time_ns {_IN_PERIOD} {_BY_DAY} ORDER BY 1", period)]
+    db, instrument = subject.db, subject.setup.name
+    times = shown_results.daylight_times(db, instrument, span)
     every = max(1, math.ceil(len(times) / MOST_POINTS))
-    rows = _rows(
-        subject.db.execute(
-            f"SELECT {_COLUMNS} FROM observations WHERE instrument = ?"
-            " AND time_ns IN (SELECT value FROM json_each(?)) ORDER BY time_ns",
-            (subject.setup.name, json.dumps(times[::-every])),
-        )
-    )
+    rows = shown_results.at_times(db, instrument, times[::-every])
     available = _aod_channels({name for row in rows for name in row.values})
     chosen = [nm for nm in channels or () if nm in available] or _usual(available)
     earlier = _last(subject, Span(EARLIEST, span.start - 1))
-    later = subject.db.execute(
-        f"SELECT time_ns {_IN_PERIOD} ORDER BY 1 LIMIT 1", (subject.setup.name, span.end + HOUR, LATEST)
-    ).fetchone()
     return {
         "start_ns": span.start,
         "end_ns": span.end + 1,
         "earlier_ns": _last_daylight(subject, earlier[0].time_ns) if earlier else None,
-        "later_ns": later and later[0],
+        "later_ns": shown_results.first_time(db, instrument, Span(span.end + HOUR, LATEST)),
         "count": len(times),
         "every": every,
         "available": available,
@@ -102,13 +79,8 @@ def day(subject: Subject, at: int | None = None, channels: Sequence[int] | None 
     }
 
 
-def _last(subject: Subject, span: Span, condition: str = "", count: int = 1) -> list[Row]:
-    query = f"SELECT {_COLUMNS} {_IN_PERIOD} {condition} ORDER BY time_ns DESC LIMIT ?"
-    return _rows(subject.db.execute(query, (subject.setup.name, *span, count)))
-
-
-def _rows(stored: Iterable[tuple[int, int, int, int, str]]) -> list[Row]:
-    return [Row(at, saved, flags, final, json.loads(text)) for at, saved, flags, final, text in stored]
+def _last(subject: Subject, span: Span, which: Which = "any", count: int = 1) -> list[Row]:
+    return shown_results.last(subject.db, subject.setup.name, span, which, count)
 
 
 def _before(time_ns: int) -> Span:
@@ -116,7 +88,7 @@ def _before(time_ns: int) -> Span:
 
 
 def _last_daylight(subject: Subject, time_ns: int) -> int:
-    return next((row.time_ns for row in _last(subject, _before(time_ns), _BY_DAY)), time_ns)
+    return next((row.time_ns for row in _last(subject, _before(time_ns), "daylight")), time_ns)
 
 
 def _solar_day(subject: Subject, at: int) -> Span:

@@ -1,6 +1,5 @@
 """What every answer about one instrument starts from."""
 
-import sqlite3
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -8,6 +7,7 @@ from typing import Any
 from tauwatch.config.station import Setup
 from tauwatch.pipeline.platform import Platform
 from tauwatch.service.settings import Settings
+from tauwatch.store.database import Database
 from tauwatch.store.ledger import Ledger
 from tauwatch.store.ledger_file import LedgerFile
 
@@ -18,7 +18,7 @@ Answer = dict[str, Any]
 class Subject:
     """An instrument, with a read-only connection to its station's database."""
 
-    db: sqlite3.Connection
+    db: Database
     settings: Settings
     setup: Setup
 

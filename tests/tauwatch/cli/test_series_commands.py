@@ -13,6 +13,7 @@ from tauwatch.publish.influx.publisher import result_points
 from tauwatch.publish.plots.style import wavelength_colour
 from tauwatch.results import Result
 from tauwatch.store import observations
+from tauwatch.store.migrations import migrate
 from tests.support.station import tauwatch, write_config
 
 TIMES = pd.date_range("2024-06-30 10:00", periods=60, freq="min", tz="UTC")
@@ -111,7 +112,7 @@ def test_compare_says_why_it_cannot(tmp_path, sao_paulo):
 
 def test_the_service_stores_and_publishes_the_class_as_text_and_withdraws_it():
     db = sqlite3.connect(":memory:")
-    db.executescript(observations.SCHEMA)
+    migrate(db)
     dust = Result("a", 0, 0, {"aerosol_class": 1.0})
     (first,) = observations.revise(db, "a", Span(0, 1), [dust], 0)
     assert json.loads(db.execute("SELECT result FROM observations").fetchone()[0]) == {

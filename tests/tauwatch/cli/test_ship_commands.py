@@ -27,8 +27,8 @@ from tauwatch.simulator import (
     Simulation,
     Structure,
 )
-from tauwatch.store import tracks
 from tauwatch.store.database import open_store
+from tauwatch.store.migrations import migrate
 from tests.support import polarstern
 from tests.support.station import tauwatch, write_config
 from validation.alignment import misaligned
@@ -112,7 +112,7 @@ def test_a_photometer_waits_for_the_heading_and_new_sectors_apply_to_stored_beam
         return Readings({Quantity(q): Series(time=time, value=np.full(3, v)) for q, v in values.items()})
 
     with closing(sqlite3.connect("")) as db:
-        db.executescript(tracks.SCHEMA)
+        migrate(db)
         pipeline = Pipeline(db, station)
         builder = pipeline.builder(station.setups[0])
         pipeline.add_readings(readings(latitude=25.0, longitude=-20.0), 0)

@@ -10,8 +10,9 @@ from aiohttp.test_utils import RawTestServer
 
 from tauwatch.publish.influx.client import Destination
 from tauwatch.publish.influx.delivery import Backoff, DeliveryHealth, State, deliver
-from tauwatch.publish.influx.lines import Point
-from tauwatch.store.outbox import SCHEMA, Outbox
+from tauwatch.publish.influx.lines import Point, encoded
+from tauwatch.store.migrations import migrate
+from tauwatch.store.outbox import Outbox
 from tests.support.influxd import Influxd
 from tests.support.waiting import eventually
 
@@ -29,7 +30,9 @@ class Link:
 
     def put(self, times, value=0.1):
         for time_ns in times:
-            self.outbox.put("ship", str(time_ns), time_ns, [Point("aod", {}, {"aod": value}, time_ns)])
+            self.outbox.put(
+                "ship", str(time_ns), time_ns, encoded([Point("aod", {}, {"aod": value}, time_ns)])
+            )
         self.wake.set()
 
     def waiting(self):
@@ -66,7 +69,7 @@ class Link:
 @pytest.fixture
 def link():
     with closing(sqlite3.connect(":memory:", isolation_level=None)) as db:
-        db.executescript(SCHEMA)
+        migrate(db)
         yield Link(db)
 
 
@@ -225,7 +228,7 @@ def test_delivery_outlives_a_store_that_cannot_be_written(link, server):
 )
 def test_a_line_that_the_server_quotes_in_its_refusal_is_set_aside(link, server, text):
     link.put([1, 3])
-    link.outbox.put("ship", "bad", 2, [Point("notes", {}, {"note": text}, 2**70)])
+    link.outbox.put("ship", "bad", 2, encoded([Point("notes", {}, {"note": text}, 2**70)]))
     link.drain(server.url)
     assert list(stored(server)) == [1, 3]
     assert link.health.lines_set_aside == 1
@@ -244,7 +247,7 @@ def test_an_entry_gets_through_a_link_that_fails_every_other_request(link, caplo
         return web.Response(status=204)
 
     async def scenario():
-        link.outbox.put("ship", "a", 0, [Point("aod", {}, {"aod": 0.1}, n) for n in range(20)])
+        link.outbox.put("ship", "a", 0, encoded([Point("aod", {}, {"aod": 0.1}, n) for n in range(20)]))
         async with link.to_stand_in(flapping):
             await link.emptied()
 

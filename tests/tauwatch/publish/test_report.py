@@ -18,6 +18,7 @@ from tauwatch.publish.export.table import Table, by_instrument, survey
 from tauwatch.publish.plots import cruise, quicklook, style
 from tauwatch.results import Result
 from tauwatch.store import observations
+from tauwatch.store.alerts import AlertTables
 from tauwatch.store.database import open_store
 from tests.support.commands import invoke
 from tests.support.publishing import NOON_NS, row
@@ -46,9 +47,9 @@ def test_the_report_holds_the_right_numbers_and_nothing_from_outside(tmp_path):
     with open_store(tmp_path / "state") as db:
         observations.revise(db, "sun", Span(0, 2 * NOON_NS), rows, 0)
         observations.revise(db, HOSTILE, Span(0, 2 * NOON_NS), [Result(HOSTILE, NOON_NS, 2, {})], 0)
-        book = AlertManager(db)
-        book.update("a", [Condition(rule="drift", subject="sun", summary=HOSTILE, action="")], NOON_NS)
-        book.update("a", [], NOON_NS + 3600 * 10**9)
+        manager = AlertManager(AlertTables(db))
+        manager.update("a", [Condition(rule="drift", subject="sun", summary=HOSTILE, action="")], NOON_NS)
+        manager.update("a", [], NOON_NS + 3600 * 10**9)
     config = write_config(tmp_path, export={"title": HOSTILE, "creator_url": "javascript:alert(1)"})
     invoke("report", "--config", config, "--out", tmp_path / "r.html")
     page = (tmp_path / "r.html").read_text(encoding="utf-8")

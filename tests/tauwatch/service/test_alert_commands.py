@@ -20,6 +20,7 @@ from tauwatch.cli import app
 from tauwatch.service import run as service
 from tauwatch.service.commands.alerts import parse_length
 from tauwatch.service.settings import load_settings
+from tauwatch.store.alerts import AlertTables
 from tauwatch.store.database import open_store
 from tests.support.mosquitto import Mosquitto
 from tests.support.receivers import Mailbox, Webhook
@@ -46,7 +47,7 @@ def with_drift(config):
     settings = load_settings(config)
     settings.folder.mkdir()
     with open_store(settings.folder) as db:
-        AlertManager(db).update(f"drift/{NAME}", [DRIFT], time.time_ns())
+        AlertManager(AlertTables(db)).update(f"drift/{NAME}", [DRIFT], time.time_ns())
     return settings
 
 

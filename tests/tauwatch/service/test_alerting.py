@@ -127,7 +127,7 @@ def test_calibration_alerts_follow_the_store(tmp_path):
         store = LedgerFile(station.settings.folder)
         station.now_ns += 8 * HOUR
         station.until(9, flags=Flag.NO_CALIBRATION)
-        assert store.waiting_for("guvis") in station.alerting.book.active()[0].finding.cause
+        assert store.waiting_for("guvis") in station.alerting.manager.active()[0].condition.cause
         old = Entry(kind="file", made_ns=MIDNIGHT - 400 * DAY, who="", constants=(Constant(510, 1.9),))
         store.add("guvis", old)
         station.until(10, flags=0)
@@ -166,11 +166,11 @@ def test_many_instruments_take_turns_and_a_removed_one_loses_its_alerts(tmp_path
         assert {key for *_, key in station.story()} == {f"silent_source/g{n}" for n in range(25)}
         with transaction(station.db):
             for name in ("g0", "g1"):
-                finding = Condition(rule="drift", subject=name, summary="It drifts.", action="Act.")
-                station.alerting.report(f"drift/{name}", [finding], station.now_ns)
+                condition = Condition(rule="drift", subject=name, summary="It drifts.", action="Act.")
+                station.alerting.report(f"drift/{name}", [condition], station.now_ns)
     with Station(tmp_path, station=EQUATOR, instrument=many[:1]) as station:
         station.tick(5)
-        assert [alert.key for alert in station.alerting.book.active()] == ["drift/g0", "silent_source/g0"]
+        assert [alert.key for alert in station.alerting.manager.active()] == ["drift/g0", "silent_source/g0"]
         assert [kind for _, kind, _ in station.story()] == ["resolved"] * 25
 
 

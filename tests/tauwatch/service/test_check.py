@@ -15,7 +15,7 @@ from tauwatch.publish import terminal
 from tauwatch.service.check.listen import NEWEST_BYTES
 from tauwatch.service.check.station import check
 from tauwatch.simulator import NavigationFeed, Simulation, daylight_scenario
-from tauwatch.store.database import locked
+from tauwatch.store.lock import locked
 from tests.support import polarstern
 from tests.support.mosquitto import Mosquitto
 from tests.support.sources import SerialAdapter, asynchronous, reading

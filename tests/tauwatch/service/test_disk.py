@@ -12,7 +12,7 @@ from pathlib import Path
 import pytest
 
 from ingest.journal import read_journal
-from tauwatch.store.database import load_state
+from tauwatch.store.state import load_state
 from tests.support import polarstern
 from tests.support.mosquitto import Mosquitto
 from tests.support.station import Service, stored_results, write_config

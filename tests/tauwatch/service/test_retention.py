@@ -6,12 +6,13 @@ from ingest.journal import Journal
 from ingest.sources.base import Chunk
 from processing.arrays import DAY, HOUR
 from tauwatch.config.schema import StorageSection
-from tauwatch.publish.influx.lines import Point
+from tauwatch.publish.influx.lines import Point, encoded
 from tauwatch.service import health
 from tauwatch.service.retention import MEGABYTE, MOST_STREAMS, forget_idle_streams, tidy
 from tauwatch.service.settings import load_settings
-from tauwatch.store.database import open_store, save_state
+from tauwatch.store.database import open_store
 from tauwatch.store.outbox import Outbox
+from tauwatch.store.state import save_state
 from tests.support import polarstern
 from tests.support.station import write_config
 
@@ -116,7 +117,7 @@ def monitor_of(settings, db, **limits):
 def test_the_queue_of_a_removed_destination_is_announced_and_later_dropped(db, settings, caplog, monkeypatch):
     monitor, _ = monitor_of(settings, db)
     for name in ("influxdb", "shore"):
-        Outbox(db).put(name, "a", NOW, [Point("aod", {}, {"aod": 0.1}, NOW)])
+        Outbox(db).put(name, "a", NOW, encoded([Point("aod", {}, {"aod": 0.1}, NOW)]))
     monitor.drop_abandoned_queues()
     monitor.log_changes(status := monitor.status())
     assert status.troubles[0].startswith("1 entries are queued for [shore]")
@@ -131,7 +132,7 @@ def test_the_queue_of_a_removed_destination_is_announced_and_later_dropped(db, s
 def test_losses_are_troubles_for_an_hour_and_counted_for_good(db, settings, monkeypatch):
     monitor, journal = monitor_of(settings, db, memory_bytes=10)
     journal.put(Chunk(source="guvis", stream="a", arrival_ns=NOW, data=b"1\n", live=True))
-    Outbox(db, max_bytes=1).put("influxdb", "a", NOW, [Point("aod", {}, {"aod": 0.1}, NOW)])
+    Outbox(db, max_bytes=1).put("influxdb", "a", NOW, encoded([Point("aod", {}, {"aod": 0.1}, NOW)]))
     lost, damage, dropped = monitor.status().troubles
     assert lost.startswith("1 pieces of live data were lost")
     assert "live data are being lost" in damage

@@ -14,7 +14,7 @@ from prometheus_client.parser import text_string_to_metric_families
 from tauwatch.config.load import load_config
 from tauwatch.service.check.station import check
 from tauwatch.service.commands import status
-from tauwatch.store.database import in_use, locked
+from tauwatch.store.lock import in_use, locked
 from tests.support import polarstern
 from tests.support.needs import ROOT
 from tests.support.station import Service, stored_results, tauwatch, write_config

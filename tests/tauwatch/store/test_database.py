@@ -4,7 +4,8 @@ from contextlib import closing
 import pytest
 
 from tauwatch.errors import Failure
-from tauwatch.store.database import DATABASE, FORMAT_VERSION, open_store
+from tauwatch.store.database import DATABASE, open_store
+from tauwatch.store.migrations import FORMAT_VERSION
 from tests.support import polarstern
 from tests.support.station import Service, stored_results, write_config
 from tests.support.voyage import append, fetch, radiometer_log, settles, status_when

@@ -3,19 +3,22 @@ from contextlib import closing
 
 import pytest
 
-from tauwatch.publish.influx.lines import Point
-from tauwatch.store.outbox import MAX_SET_ASIDE, SCHEMA, Backlog, Outbox, Rejection
+from tauwatch.publish.influx.lines import Point, encoded
+from tauwatch.store.migrations import migrate
+from tauwatch.store.outbox import MAX_SET_ASIDE, Backlog, Outbox, Rejection
 
 
 @pytest.fixture
 def db():
     with closing(sqlite3.connect(":memory:", isolation_level=None)) as connection:
-        connection.executescript(SCHEMA)
+        migrate(connection)
         yield connection
 
 
 def put(outbox, time_ns, value=1.0, destination="ship", **options):
-    outbox.put(destination, f"k{time_ns}", time_ns, [Point("m", {}, {"v": value}, time_ns)], **options)
+    outbox.put(
+        destination, f"k{time_ns}", time_ns, encoded([Point("m", {}, {"v": value}, time_ns)]), **options
+    )
 
 
 def times(outbox, max_lines=1000):

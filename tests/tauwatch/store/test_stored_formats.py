@@ -8,8 +8,9 @@ import tarfile
 import pytest
 
 from ingest.journal import read_journal
-from tauwatch.store.database import FORMAT_VERSION, open_store
+from tauwatch.store.database import open_store
 from tauwatch.store.ledger_file import LedgerFile
+from tauwatch.store.migrations import FORMAT_VERSION
 from tauwatch.store.outbox import Outbox
 from tests.support.needs import ROOT
 from tests.support.station import Service, csv_results, influx_results, stored_results, tauwatch

@@ -7,8 +7,9 @@ from hypothesis import strategies as st
 from processing.arrays import DAY, HOUR
 from processing.records import Quantity, Samples, Series
 from processing.spans import Span, merged
+from tauwatch.store.migrations import migrate
 from tauwatch.store.packing import pack, unpack
-from tauwatch.store.tracks import SCHEMA, Track
+from tauwatch.store.tracks import Track
 
 hours = st.integers(0, 80).map(lambda hour: 17_000 * DAY + hour * HOUR)
 periods = st.tuples(hours, hours).map(sorted)
@@ -22,7 +23,7 @@ steps = st.one_of(
 @given(st.lists(steps, max_size=25), periods)
 def test_a_track_reads_like_a_sorted_dictionary(steps, period):
     db = sqlite3.connect(":memory:")
-    db.executescript(SCHEMA)
+    migrate(db)
     track, model = Track(db, "a", Series), {}
     for step, argument in steps:
         if step == "add":
