@@ -41,7 +41,7 @@ WORDS = {
     "marked_invalid": ("Marked invalid", "The instrument's own data reject this reading."),
     "no_shadow": ("Cloud", "The sun is hidden, and the band casts no shadow."),
     "cloud_in_sweep": ("Cloud", "The light changed while the band swept."),
-    "triplet": ("Cloud", "This reading stands out from those next to it."),
+    "triplet": ("Cloud", "AOD jumps above its neighbours."),
     "smoothness": ("Cloud", "The optical depth changes faster than aerosol does."),
     "outlier": ("Possible cloud", "This reading is far from those of the last 40 minutes."),
     "angstrom_range": ("Possible cloud", "The spectrum is not one that aerosol gives."),

@@ -59,7 +59,7 @@ def test_the_report_holds_the_right_numbers_and_nothing_from_outside(tmp_path):
     assert "2024-06-01 2 10.00°N 179.50°W 0.227 0.200 0.115 0.100 0.010 1.00" in text
     assert "AOD at 500 nm median 0.300" in text
     assert "marine 1 33.3 % 0.100" in text
-    assert "triplet cloud AOD jumps above its neighbours 1 25.0 %" in text
+    assert "triplet cloud AOD jumps above its neighbours. 1 25.0 %" in text
     assert "1 of 4 observations are provisional" in text
     assert "drift/sun warning 1 2024-06-01 12:00 2024-06-01 13:00 &lt;script" in text
 
