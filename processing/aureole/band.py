@@ -22,6 +22,7 @@ LEAST_DROOP = 0.5  # of the theory's, to confirm haze: a bright horizon offsets 
 # for light that is diffracted more than once.
 NODES_NM = (300.0, 510.0, 875.0, 1300.0, 2000.0, 3200.0, 6000.0)
 INFRARED_NM = 875.0
+FINE_MODE, COARSE_MODE = 0, 1  # their places in an array of shares
 
 _STEP_DEG = 0.5
 _DELTA_DEG = np.arange(0, 90 + _STEP_DEG / 2, _STEP_DEG)
@@ -57,9 +58,9 @@ def channel_shares(at_nodes: FloatArray, wavelength_nm: FloatArray, coarse_slant
     x of diffraction there is xⁿ⁻¹ / n! as much of it as of the first order.
     """
     slant = SALT_AND_DUST.weight * coarse_slant
-    orders = _interpolated(at_nodes[1], np.outer(_ORDERS, wavelength_nm))
+    orders = _interpolated(at_nodes[COARSE_MODE], np.outer(_ORDERS, wavelength_nm))
     coarse = sum(slant ** (n - 1) / factorial(n) * one for n, one in zip(_ORDERS, orders, strict=True))
-    return np.array([_interpolated(at_nodes[0], wavelength_nm.ravel()), coarse])
+    return np.array([_interpolated(at_nodes[FINE_MODE], wavelength_nm.ravel()), coarse])
 
 
 def _interpolated(at_nodes: FloatArray, wavelength_nm: FloatArray) -> FloatArray:
@@ -93,7 +94,7 @@ def shares_to_correct(
     part = 1.0 if setting == "full" else CLEAN_AIR_PART + (1 - CLEAN_AIR_PART) * haze
     coarse = np.minimum(slant, infrared)  # the most that can be coarse, whose spectrum is flat
     shares = channel_shares(at_nodes, wavelength_nm, infrared)
-    aureole = shares[0] * (slant - coarse) + shares[1] * coarse
+    aureole = shares[FINE_MODE] * (slant - coarse) + shares[COARSE_MODE] * coarse
     return part * shares, (1 - part + _THEORY_U95) * np.abs(aureole)
 
 

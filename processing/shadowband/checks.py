@@ -1,9 +1,13 @@
-"""Reasons not to trust a fitted sweep."""
+"""Reasons not to trust a fitted sweep.
+
+The paper rejects a sweep with no clear minimum, or with several (§3.2), and gives no limits. These are ours.
+"""
 
 import numpy as np
 
 from processing.arrays import BoolArray, FloatArray, IntArray
 from processing.flags import Flag
+from processing.shadowband.geometry import LEAN
 from processing.shadowband.shadow import Scene, Shadow
 from processing.shadowband.stack import at, dot, mean, sd, total
 from processing.shadowband.trace import white_noise
@@ -27,25 +31,22 @@ MOST_OFFSET_DEG = 10.0
 
 
 @np.errstate(divide="ignore", invalid="ignore")  # where an earlier reason holds, the later ones are void
-def verdict(scene: Scene, shadow: Shadow) -> IntArray:
-    """A column of the flag that rejects each sweep, or 0."""
-    noise, beam_ripple = white_noise(scene.reference), sd(shadow.gain) / dot(shadow.shade, shadow.gain)
+def rejection_flags(scene: Scene, shadow: Shadow) -> IntArray:
+    """A column of the flag that rejects each sweep, or 0. The first reason that holds is given."""
+    noise = white_noise(scene.reference)
+    beam_ripple = sd(shadow.gain) / dot(shadow.shade, shadow.gain)  # what the motion does to the beam
     ripple = unexplained_ripple(scene, shadow)
     mismatch = ripple > np.hypot(RIPPLE_LIMIT, RIPPLE_SHARE * beam_ripple)
     beyond_cloud = ripple > MISMATCH_OVER_CLOUD * sd(shadow.residual, shadow.shoulder > 0) / shadow.depth
     no_shade = shadow.lit.min(axis=1, keepdims=True) > MOST_LIT_IN_SHADE
-    misplaced = (np.abs(shadow.shape.lag_s) > MOST_LAG_S) | (
-        np.abs(shadow.shape.offset_deg) > MOST_OFFSET_DEG
-    )
-    misshapen = shadow.misfit > np.hypot(SHADOW_LIMIT, 2 * noise / shadow.depth)
     reasons = [
-        (Flag.NO_SHADOW, shadow.depth < np.maximum(LEAST_DEPTH, LEAST_DEPTH_TO_NOISE * noise)),
-        (Flag.GRAZING_SUN, dot(shadow.shade, shadow.view[2]) < np.cos(np.radians(MOST_INCIDENCE_DEG))),
+        (Flag.NO_SHADOW, _too_shallow(shadow, noise)),
+        (Flag.GRAZING_SUN, _grazing(shadow)),
         (Flag.UNRESOLVED_SHADOW, total(shadow.shoulder) < LEAST_SHOULDER),
         (Flag.ATTITUDE_MISMATCH, mismatch & beyond_cloud),
         (Flag.CLOUD_IN_SWEEP, mismatch | _cloudy(shadow, noise, beam_ripple)),
         (Flag.INCOMPLETE_SWEEP, no_shade & (no_shade.any() and _cut_off(scene, shadow))),
-        (Flag.UNRESOLVED_SHADOW, no_shade | misplaced | misshapen),
+        (Flag.UNRESOLVED_SHADOW, no_shade | _misplaced(shadow) | _misshapen(shadow, noise)),
     ]
     first = np.zeros(noise.shape, np.int64)
     for flag, holds in reversed(reasons):
@@ -56,13 +57,36 @@ def verdict(scene: Scene, shadow: Shadow) -> IntArray:
 def unexplained_ripple(scene: Scene, shadow: Shadow) -> FloatArray:
     """The ripple in step with the tilt that is more than the sky can make, over the shadow's depth.
 
+        (sd(lean terms) - darkest · (1 + tan Θ_A) / 2 · sd(lean)) / depth, or 0
+
     It is the beam's, and shows an attitude of the wrong sign, size or time.
     """
-    cos = np.maximum(mean(shadow.view[2]), 0.1)
+    cos = np.maximum(mean(shadow.cos_incidence), 0.1)
     darkest = scene.reference.min(axis=1, keepdims=True)
     most_slope = darkest * (1 + np.sqrt(1 - np.minimum(cos, 1) ** 2) / cos) / 2
-    excess = sd(shadow.sky_ripple) - most_slope * np.hypot(*sd(shadow.view[3:]))
+    excess = sd(shadow.sky_ripple) - most_slope * np.hypot(*sd(shadow.view[LEAN]))
     return np.asarray(np.maximum(excess, 0) / shadow.depth)
+
+
+def _too_shallow(shadow: Shadow, noise: FloatArray) -> BoolArray:
+    """The paper's "no clear minimum": a depth that is small against the signal, or against its noise."""
+    return shadow.depth < np.maximum(LEAST_DEPTH, LEAST_DEPTH_TO_NOISE * noise)
+
+
+def _grazing(shadow: Shadow) -> BoolArray:
+    """Whether Θ_A in full shade is over the limit. The paper stops at a zenith angle of 70°."""
+    return np.asarray(dot(shadow.shade, shadow.cos_incidence) < np.cos(np.radians(MOST_INCIDENCE_DEG)))
+
+
+def _misplaced(shadow: Shadow) -> BoolArray:
+    """Whether the shadow lies too far from where the clock and the band angle put it."""
+    shape = shadow.shape
+    return (np.abs(shape.lag_s) > MOST_LAG_S) | (np.abs(shape.offset_deg) > MOST_OFFSET_DEG)
+
+
+def _misshapen(shadow: Shadow, noise: FloatArray) -> BoolArray:
+    """Whether the misfit inside the shadow is over √(`SHADOW_LIMIT`² + (2 noise / depth)²)."""
+    return np.asarray(shadow.misfit > np.hypot(SHADOW_LIMIT, 2 * noise / shadow.depth))
 
 
 def _cloudy(shadow: Shadow, noise: FloatArray, beam_ripple: FloatArray) -> BoolArray:

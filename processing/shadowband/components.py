@@ -1,24 +1,47 @@
-"""Beam and sky in every channel, from full shade and the clear shoulders beside it."""
+"""Beam and sky in every channel, from full shade and the clear shoulders beside it (§3.2).
+
+The paper extrapolates 30 samples on either side of the shadow to its minimum, and subtracts that. Here one
+regression does both, and the shoulders are chosen by the band's angle from the sun.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from processing.arrays import BoolArray, FloatArray
-from processing.aureole.band import INFRARED_NM, NODES_NM, PROFILE_DEG, hidden_shares
+from processing.aureole.band import COARSE_MODE, INFRARED_NM, NODES_NM, PROFILE_DEG, hidden_shares
 from processing.shadowband.geometry import edge
 from processing.shadowband.shadow import MARGIN_DEG, Scene, Shadow
 from processing.shadowband.stack import columns, combined, dot, products, solved, stacked, total
+from processing.shadowband.terms import SKY, TILT, Term, linear_terms
 from processing.shadowband.trace import Trace
 
 SHOULDER_WEIGHT = 4.0  # the shoulders' errors are correlated: they are worth this many samples
 MODEL_ERROR = 0.001  # of the unshaded signal
-# Standard deviations of the sky terms after the first, in units of the diffuse signal and of the beam's.
-SKY_PRIOR = np.array([1.0, 0.3, 1.0, 0.5, 0.3, 0.1, 0.03, 0.05])
-BEAM_PRIOR = np.array([0.1, 0.03, 0.5, 0.1, 0.01, 0.005, 0.01, 0.0])
 WINGS_END_DEG = 50.0
 MOST_HIDDEN = 0.6  # the sky behind the band over the sky beside it
+
+
+class _PriorSd(NamedTuple):
+    of_shade: float  # in units of the signal in full shade
+    of_shoulder: float  # in units of the unshaded signal
+
+
+# In the order of `Term`. The beam and the level sky have no prior.
+_PRIORS = {
+    Term.LEAN_TOWARDS: _PriorSd(of_shade=1.0, of_shoulder=0.1),
+    Term.LEAN_ACROSS: _PriorSd(of_shade=0.3, of_shoulder=0.03),
+    Term.LEAN_TOWARDS_SQUARED: _PriorSd(of_shade=1.0, of_shoulder=0.5),
+    Term.LEAN_ACROSS_SQUARED: _PriorSd(of_shade=0.5, of_shoulder=0.1),
+    Term.BEHIND_BAND: _PriorSd(of_shade=0.3, of_shoulder=0.01),
+    Term.BEHIND_BAND_UNEVEN: _PriorSd(of_shade=0.1, of_shoulder=0.005),
+    Term.DRIFT: _PriorSd(of_shade=0.03, of_shoulder=0.01),
+    Term.AUREOLE: _PriorSd(of_shade=0.05, of_shoulder=0.0),
+}
+_WITH_PRIOR = np.array(list(_PRIORS))
+_SD_OF_SHADE, _SD_OF_SHOULDER = np.array(list(zip(*_PRIORS.values(), strict=True)))
 
 
 @dataclass(frozen=True)
@@ -34,74 +57,126 @@ class Components:
     wings: FloatArray  # the slant scattering depth of coarse aerosol that would explain the shoulders' droop
 
 
-def split(scene: Scene, shadow: Shadow, traces: Sequence[Trace]) -> Components:
-    """A weighted linear fit in which the beam is the shadow's depth. The penumbra has no weight in it."""
+def separate_components(scene: Scene, shadow: Shadow, traces: Sequence[Trace]) -> Components:
+    """A weighted linear fit in which the beam is the shadow's depth. The penumbra has no weight in it.
+
+    The beam term is gain · lit, so its amount is the direct normal signal, free of the motion (Eq. 3).
+    """
     signal = stacked([trace.signal.T for trace in traces])
     noise = stacked([trace.noise[:, None] for trace in traces])
-    shade, shoulder = shadow.shade, shadow.shoulder / total(shadow.shoulder)
-    weight = shade + SHOULDER_WEIGHT * shoulder
-    terms = scene.terms(shadow.gain * shadow.lit, shadow.view, shadow.delta_deg)
+    shoulder = shadow.shoulder / total(shadow.shoulder)
+    weight = shadow.shade + SHOULDER_WEIGHT * shoulder
+    terms = linear_terms(scene, shadow.gain * shadow.lit, shadow.view, shadow.delta_deg)
     weighted = terms * weight
 
-    dark, bright = np.abs(dot(shade, signal)), np.abs(dot(shoulder, signal))
-    error = np.hypot(MODEL_ERROR * bright, noise / 3)
-    prior = np.hypot(dark * SKY_PRIOR, bright * BEAM_PRIOR) + 1e-300
-    solution, for_beam = _by_channel(
-        products(weighted, terms), (error / prior) ** 2, products(weighted, signal)
-    )
+    error, ridge = sky_priors(np.abs(dot(shadow.shade, signal)), np.abs(dot(shoulder, signal)), noise)
+    amounts, beam_row = solve_channels(products(weighted, terms), ridge, products(weighted, signal))
+    beam = columns(amounts[:, Term.BEAM])
+    scatter = _mean_square_residual(signal, combined(amounts, terms), weight)
+    beam_sd = beam_standard_deviation(shadow, beam_row, scatter, noise, error)
 
-    scatter = _scatter(signal, combined(solution, terms), weight)
-    drift = np.maximum(scatter - noise**2, 0)
-    in_shade = noise**2 * dot(shade, shade) / dot(shade, shadow.gain) ** 2
-    variance = columns(for_beam[:, 0]) * (drift + error**2) + in_shade
-    beam = columns(solution[:, 0])
-
-    shape = shadow.shape
-    lit, _, _ = edge((PROFILE_DEG - np.exp(shape.log_width)) / np.exp(shape.log_penumbra), 1.0)
-    hidden = hidden_shares(lit, shadow.delta_deg)
+    hidden = hidden_aureole(shadow)
     weighted *= shadow.gain
-    shares = -((weighted.swapaxes(0, 1) @ hidden.reshape(*weight.shape, -1)).mT @ for_beam)
-    at_nodes = np.moveaxis(shares, 0, -1).reshape(*hidden.shape[2:], *beam.shape)
-    coarse, clear = shadow.gain * hidden[..., 1, NODES_NM.index(INFRARED_NM)], shadow.outside_deg > MARGIN_DEG
+    shares = aureole_in_beam(hidden, weighted, beam_row)
+    hidden_coarse = shadow.gain * hidden[..., COARSE_MODE, NODES_NM.index(INFRARED_NM)]
     del hidden, weighted  # the next arrays then find their memory in the cache
-    diffuse = terms[0] * -beam
+
+    diffuse = terms[Term.BEAM] * -beam
     diffuse += signal
-    wings = _wings(terms, coarse, diffuse, clear & (np.abs(shadow.delta_deg) < WINGS_END_DEG))
+    sunlit = shadow.outside_deg > MARGIN_DEG
+    wings = shoulder_droop(terms, hidden_coarse, diffuse, sunlit & (np.abs(shadow.delta_deg) < WINGS_END_DEG))
     wings /= np.where(beam > 0, beam, np.inf)
-    return Components(beam, np.sqrt(variance), _level_sky(terms, diffuse, shade, clear), at_nodes, wings)
+    return Components(beam, beam_sd, level_sky(terms, diffuse, shadow.shade, sunlit), shares, wings)
 
 
-def _scatter(signal: FloatArray, fitted: FloatArray, weight: FloatArray) -> FloatArray:
-    """The weighted mean square of the residual, which is worked out in the place of `fitted`."""
-    fitted -= signal
-    return dot(weight, np.square(fitted, out=fitted)) / total(weight)
+def sky_priors(shaded: FloatArray, unshaded: FloatArray, noise: FloatArray) -> tuple[FloatArray, FloatArray]:
+    """The error ε of a sample of unit weight, and the ridge R = (ε / prior)² of each term that has a prior.
+
+    ε² = (`MODEL_ERROR` · unshaded)² + (noise / 3)²
+    """
+    error = np.hypot(MODEL_ERROR * unshaded, noise / 3)
+    prior = np.hypot(shaded * _SD_OF_SHADE, unshaded * _SD_OF_SHOULDER) + 1e-300
+    return error, (error / prior) ** 2
 
 
-def _by_channel(normal: FloatArray, ridge: FloatArray, pull: FloatArray) -> tuple[FloatArray, FloatArray]:
-    """The amounts, and the beam's row of the inverse, by sweep, term and channel. Each has its own ridge."""
-    (sweeps, terms, channels), held = pull.shape, np.arange(2, pull.shape[1])
+def solve_channels(
+    normal: FloatArray, ridge: FloatArray, right_side: FloatArray
+) -> tuple[FloatArray, FloatArray]:
+    """The amounts a of (T W Tᵀ + R) a = T W signal, and the beam's row of that matrix's inverse.
+
+    T is the terms and W the weights. Both results are by sweep, term and channel.
+    """
+    sweeps, terms, channels = right_side.shape
     matrices = np.repeat(normal[None], channels, axis=0)
-    matrices[..., held, held] += ridge
+    matrices[..., _WITH_PRIOR, _WITH_PRIOR] += ridge
     sides = np.zeros((channels, sweeps, terms, 2))
-    sides[..., 0], sides[..., 0, 1] = pull.transpose(2, 0, 1), 1
-    amounts, for_beam = np.ascontiguousarray(solved(matrices, sides).transpose(3, 1, 2, 0))
-    return amounts, for_beam
+    for_amounts, for_inverse = sides[..., 0], sides[..., 1]
+    for_amounts[:], for_inverse[..., Term.BEAM] = right_side.transpose(2, 0, 1), 1
+    amounts, beam_row = np.ascontiguousarray(solved(matrices, sides).transpose(3, 1, 2, 0))
+    return amounts, beam_row
 
 
-def _wings(terms: FloatArray, hidden: FloatArray, diffuse: FloatArray, rows: BoolArray) -> FloatArray:
-    """The signal that, hidden as a coarse aureole is, fits the shoulders best."""
-    design = np.concatenate([-hidden[None], terms[1:-1]])
+def beam_standard_deviation(
+    shadow: Shadow, beam_row: FloatArray, scatter: FloatArray, noise: FloatArray, error: FloatArray
+) -> FloatArray:
+    """The fit's own uncertainty, like the paper's ΔI_an (§4.1.3).
+
+        variance = V (max(scatter - noise², 0) + ε²) + noise² Σ shade² / (Σ shade · gain)²
+
+    V is the beam's element of the inverse. White noise averages out in the shade; what exceeds it does not.
+    """
+    beyond_noise = np.maximum(scatter - noise**2, 0)
+    in_shade = noise**2 * dot(shadow.shade, shadow.shade) / dot(shadow.shade, shadow.gain) ** 2
+    return np.asarray(np.sqrt(columns(beam_row[:, Term.BEAM]) * (beyond_noise + error**2) + in_shade))
+
+
+def hidden_aureole(shadow: Shadow) -> FloatArray:
+    """The share H of the scattered light that a band of the fitted width hides at each sample."""
+    shape = shadow.shape
+    lit, _, _ = edge((PROFILE_DEG - np.exp(shape.log_width)) / np.exp(shape.log_penumbra), roundness=1.0)
+    return hidden_shares(lit, shadow.delta_deg)
+
+
+def aureole_in_beam(hidden: FloatArray, weighted: FloatArray, beam_row: FloatArray) -> FloatArray:
+    """The beam that the regression finds in the hidden aureole alone: -beam_row · T W gain H.
+
+    `weighted` is T W gain. The paper leaves this light in the beam, as an uncertainty of 1 % (§3.2).
+    """
+    sweeps, samples, modes, nodes = hidden.shape
+    shares = -((weighted.swapaxes(0, 1) @ hidden.reshape(sweeps, samples, -1)).mT @ beam_row)
+    return np.moveaxis(shares, 0, -1).reshape(modes, nodes, -1, sweeps, 1)
+
+
+def shoulder_droop(terms: FloatArray, hidden: FloatArray, diffuse: FloatArray, rows: BoolArray) -> FloatArray:
+    """The amount A in the least-squares fit diffuse = -A · hidden + sky terms, over the given rows.
+
+    The hidden part of a coarse aureole takes the place of the sky terms' own aureole.
+    """
+    design = np.concatenate([-hidden[None], terms[Term.LEVEL_SKY : Term.AUREOLE]])
     used = design * rows.astype(float)
     normal = products(used, design) + 1e-5 * np.eye(len(design))
     return columns(solved(normal, products(used, diffuse))[:, 0])
 
 
-def _level_sky(terms: FloatArray, diffuse: FloatArray, shade: FloatArray, clear: BoolArray) -> FloatArray:
-    """The signal in full shade, levelled, plus what the band hides there: the whole sweep tells both."""
-    sky = terms[1:] * clear.astype(float)
-    ridge = np.diag(np.concatenate([[0], (0.03 / SKY_PRIOR) ** 2])) * total(clear)[..., None] / 10
-    solution = solved(products(sky, terms[1:]) + ridge, products(sky, diffuse))
-    by_tilt = products(shade[None], terms[2:6]) @ solution[:, 1:5]
+def level_sky(terms: FloatArray, diffuse: FloatArray, shade: FloatArray, sunlit: BoolArray) -> FloatArray:
+    """The diffuse signal on a level plane, with the band away.
+
+        levelled = Σ shade · (diffuse - lean terms),    sky = levelled + what the band hides
+
+    The sky terms are fitted anew to all sunlit samples. What the band hides is their level sky less
+    `levelled`, kept between 0 and `MOST_HIDDEN` of it.
+    """
+    sky = terms[SKY] * sunlit.astype(float)
+    ridge = np.diag(np.concatenate([[0], (0.03 / _SD_OF_SHADE) ** 2])) * total(sunlit)[..., None] / 10
+    amounts = np.zeros((len(shade), len(Term), len(diffuse)))
+    amounts[:, SKY] = solved(products(sky, terms[SKY]) + ridge, products(sky, diffuse))
+    by_tilt = products(shade[None], terms[TILT]) @ amounts[:, TILT]
     levelled = dot(shade, diffuse) - columns(by_tilt[:, 0])
-    hidden = columns(solution[:, 0]) - levelled
+    hidden = columns(amounts[:, Term.LEVEL_SKY]) - levelled
     return np.asarray(levelled + np.minimum(np.maximum(hidden, 0), MOST_HIDDEN * np.abs(levelled)))
+
+
+def _mean_square_residual(signal: FloatArray, fitted: FloatArray, weight: FloatArray) -> FloatArray:
+    """Σ W (fitted - signal)² / Σ W, which is worked out in the place of `fitted`."""
+    fitted -= signal
+    return dot(weight, np.square(fitted, out=fitted)) / total(weight)

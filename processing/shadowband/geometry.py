@@ -8,6 +8,11 @@ import numpy as np
 from processing.arrays import FloatArray
 from processing.instrument import Mounting
 
+# The rows of a view, which is what `sun_and_tilt` gives.
+SUN = slice(0, 3)  # the sun's unit vector in the diffuser's frame: forward, starboard, up
+COS_INCIDENCE = 2  # the last of those, the paper's cos Θ_A
+LEAN = slice(3, 5)  # the diffuser's, towards and across the sun
+
 
 def into_tilted_frame(
     vector: FloatArray, roll_deg: FloatArray | float, pitch_deg: FloatArray | float
@@ -27,7 +32,7 @@ def sun_and_tilt(
     pitch_deg: FloatArray,
     mounting: Mounting,
 ) -> FloatArray:
-    """Five rows: the sun's unit vector in the diffuser's frame, and its lean towards and across the sun.
+    """The view: the sun's unit vector in the diffuser's frame, and the lean towards and across the sun.
 
     `bearing_deg` is the sun's azimuth less the heading. A lean is the sine of an angle.
     """
@@ -77,6 +82,8 @@ def band_to_sun_slopes(
 
 def edge(position: FloatArray, roundness: FloatArray | float) -> tuple[FloatArray, FloatArray, FloatArray]:
     """The lit share of a diffuser as an edge crosses it from -1 to 1, and its slope in both arguments.
+
+        lit = (1 + u) / 2 + roundness · ((u √(1 - u²) + arcsin u) / π - u / 2),    u = position
 
     Roundness 0 is an evenly sensitive strip and 1 a disc; more is a diffuser that is dull at its rim.
     """

@@ -29,14 +29,24 @@ class Diffuser:
         return _diffuser(instrument.cosine_response, centres_nm)
 
     def gain(self, cos_incidence: FloatArray) -> FloatArray:
-        """The signal that a unit beam gives in a channel of the mean response."""
+        """The signal that a unit beam gives in a channel of the mean response: Δc(Θ_A) cos Θ_A.
+
+        Dividing by it applies the paper's C1 (Eq. 3) and the direct part of its C_C (Eq. 6) at once.
+        """
         cos = np.minimum(np.maximum(cos_incidence, 0), 1)
         return np.asarray(cos * np.interp(np.arccos(cos), _ANGLES_RAD, self.mean))
 
-    def over_mean(self, incidence_deg: FloatArray) -> FloatArray:
-        """Each channel's response over the mean one, along a new first axis."""
+    def cosine_corrected(
+        self, beam: FloatArray, sky: FloatArray, incidence_deg: FloatArray, channels: IntArray
+    ) -> tuple[FloatArray, FloatArray]:
+        """beam / (Δc(λ, Θ_A) / mean Δc(Θ_A)) and sky / c_D(λ), for some channels (Eqs. 6 to 8).
+
+        The beam has been divided by the mean response in `gain`. The paper corrects the sum of the two, and
+        looks up the beam's part R in a table; here they are already apart.
+        """
         row = np.minimum(incidence_deg.round().astype(int), len(_ANGLES_DEG) - 1)
-        return np.asarray(self.response.T[:, row] / self.mean[row])
+        over_mean = self.response.T[:, row] / self.mean[row]
+        return beam / over_mean[channels], sky / self.diffuse[channels, None, None]
 
 
 @lru_cache(maxsize=256)
@@ -63,7 +73,9 @@ def motion_corrected(
 ) -> FloatArray:
     """An unshaded signal as a level, ideal diffuser would read it (Witthuhn et al. 2017, Eqs. 3 and 4).
 
+        levelled = signal / (beam_share · gain / cos Θ + 1 - beam_share)
+
     `gain` is the signal of a unit beam on the tilted diffuser, and `beam_share` the beam's part of the level
-    irradiance. A share of 1 gives the paper's C1, any other its C2.
+    irradiance. A share of 1 gives the paper's C1, any other its C2. The paper itself uses C3 (Eq. 5).
     """
     return np.asarray(signal / (beam_share * gain / cos_zenith + 1 - beam_share))

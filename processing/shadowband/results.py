@@ -9,8 +9,8 @@ from processing.aureole.band import shares_to_correct
 from processing.flags import Flag
 from processing.instrument import Band, Instrument
 from processing.records import Beams
-from processing.shadowband.checks import unexplained_ripple, verdict
-from processing.shadowband.components import split
+from processing.shadowband.checks import rejection_flags, unexplained_ripple
+from processing.shadowband.components import separate_components
 from processing.shadowband.fit import fit_shadows
 from processing.shadowband.geometry import sun_and_tilt
 from processing.shadowband.motion import Diffuser, motion_corrected
@@ -18,7 +18,7 @@ from processing.shadowband.platform import Attitude
 from processing.shadowband.shadow import Scene, Shadow
 from processing.shadowband.stack import alike, at, dot, mean, sd, stacked
 from processing.shadowband.trace import Trace
-from processing.shadowband.uncertainty import geometry_bias_u95, geometry_noise_u95
+from processing.shadowband.uncertainty import beam_bias_u95, beam_noise_u95
 
 MOST_NOISE_U95 = 0.5  # a channel's beam is not told from zero beyond this
 
@@ -34,14 +34,14 @@ class Sweep:
     residual: FloatArray | float = np.nan  # of the reference signal
 
 
-def fill_in(beams: Beams, sweeps: list[Sweep], band: Band, instrument: Instrument) -> None:
-    """The sweeps have the same length, and an attitude at every sample."""
+def fit_stack(beams: Beams, sweeps: list[Sweep], band: Band, instrument: Instrument) -> None:
+    """Steps 3 to 11 of the package's list, for sweeps of one length with an attitude at every sample."""
     rows = _rows(sweeps)
     scene = _scene(beams, sweeps, instrument)
     shadow = fit_shadows(scene, band)
     for sweep, residual in zip(sweeps, shadow.residual, strict=True):
         sweep.residual = residual
-    reason = verdict(scene, shadow)
+    reason = rejection_flags(scene, shadow)
     seen, clear = reason != Flag.NO_SHADOW.value, reason == 0
     beams.flags[rows] |= reason | (Flag.ASSUMED_COSINE.value if instrument.cosine_response is None else 0)
     beams.extra["fit_residual"][rows[seen]] = sd(shadow.residual)[seen] / shadow.depth[seen]
@@ -53,7 +53,7 @@ def fill_in(beams: Beams, sweeps: list[Sweep], band: Band, instrument: Instrumen
     for places in alike(np.flatnonzero(clear), lambda place: sweeps[place].trace.live.tobytes()):
         group, marked = [sweeps[place] for place in places], np.zeros_like(clear)
         marked[places] = True
-        _measure(beams, group, scene.take(marked), shadow.take(marked), band, instrument)
+        _store_components(beams, group, scene.take(marked), shadow.take(marked), band, instrument)
 
 
 def _rows(sweeps: list[Sweep]) -> IntArray:
@@ -74,7 +74,10 @@ def _scene(beams: Beams, sweeps: list[Sweep], instrument: Instrument) -> Scene:
 
 
 def _level_global(beams: Beams, sweeps: list[Sweep], gain: FloatArray) -> None:
-    """The global signal with the band down, levelled for the beam that the sweep's contrast suggests."""
+    """The global signal with the band down, levelled by Eq. 4 for the beam that the contrast suggests.
+
+    beam on a level plane = (unshaded - darkest) cos Θ / gain
+    """
     rows, traces = _rows(sweeps), [sweep.trace for sweep in sweeps]
     bright = np.array([trace.unshaded() for trace in traces])
     dark = np.maximum([trace.signal[trace.reference.argmin()] for trace in traces], 0)
@@ -85,32 +88,34 @@ def _level_global(beams: Beams, sweeps: list[Sweep], gain: FloatArray) -> None:
     beams.global_signal[rows, np.flatnonzero(traces[0].live)] = levelled
 
 
-def _measure(
+def _store_components(
     beams: Beams, sweeps: list[Sweep], scene: Scene, shadow: Shadow, band: Band, instrument: Instrument
 ) -> None:
+    """Steps 8 to 11, for clear sweeps with the same live channels. global = beam · cos Θ + sky."""
     rows, traces = _rows(sweeps), [sweep.trace for sweep in sweeps]
     live = np.flatnonzero(traces[0].live)
-    parts = split(scene, shadow, traces)
-    incidence_deg = np.degrees(np.arccos(np.minimum(dot(shadow.shade, shadow.view[2]), 1)))
+    cos_zenith = np.cos(np.radians(beams.sza_deg[rows]))
+    incidence_deg = np.degrees(np.arccos(np.minimum(dot(shadow.shade, shadow.cos_incidence), 1)))
+
+    parts = separate_components(scene, shadow, traces)
     measured = 2 * parts.beam_sd < MOST_NOISE_U95 * parts.beam
     unless_lost = np.where(measured, 1, np.nan)
-    beam = parts.beam / scene.diffuser.over_mean(incidence_deg)[live] * unless_lost
-    sky = parts.sky / scene.diffuser.diffuse[live, None, None]
-    cos_zenith = np.cos(np.radians(beams.sza_deg[rows]))
+    beam, sky = scene.diffuser.cosine_corrected(parts.beam, parts.sky, incidence_deg, live)
+    beam *= unless_lost
 
     wavelength_nm = np.array(beams.channels, float)[live, None, None]
-    shares, aureole = shares_to_correct(
+    shares, aureole_u95 = shares_to_correct(
         parts.shares, sky / (beam * cos_zenith), wavelength_nm, cos_zenith, parts.wings, band.aureole
     )
+
+    noise_u95 = beam_noise_u95(scene, shadow, parts.beam_sd / beam, unexplained_ripple(scene, shadow))
     level_u95_deg = np.array([[sweep.attitude.level_u95_deg] for sweep in sweeps])
     cosine_measured = instrument.cosine_response is not None
-    geometry = geometry_bias_u95(incidence_deg, level_u95_deg, cosine_measured=cosine_measured)
-    motion = np.hypot(geometry_noise_u95(scene, shadow), 2 * unexplained_ripple(scene, shadow))
+    bias_u95 = beam_bias_u95(incidence_deg, level_u95_deg, aureole_u95, cosine_measured=cosine_measured)
+
     beams.flags[rows[~measured.any(axis=0)]] |= Flag.NO_SHADOW
     cells = rows, live[:, None, None]
-    beams.signal[cells] = beam
-    beams.noise_u95[cells] = np.hypot(2 * parts.beam_sd / beam, motion)
-    beams.bias_u95[cells] = np.hypot(geometry, aureole)
+    beams.signal[cells], beams.noise_u95[cells], beams.bias_u95[cells] = beam, noise_u95, bias_u95
     beams.global_signal[cells] = np.where(measured, beam * cos_zenith + sky, beams.global_signal[cells])
     beams.diffuse_signal[cells] = sky * unless_lost
     beams.fine_share[cells], beams.coarse_share[cells] = shares * unless_lost

@@ -12,7 +12,7 @@ from processing.instrument import Instrument
 from processing.navigation import Navigation
 from processing.records import Beams, Quantity, Samples
 from processing.shadowband.platform import Attitude, attitudes_during, positions, upper_median
-from processing.shadowband.results import Sweep, fill_in
+from processing.shadowband.results import Sweep, fit_stack
 from processing.shadowband.stack import alike, row_by_row, stacked
 from processing.shadowband.trace import read_traces
 
@@ -75,7 +75,7 @@ def _separate(
             beams.flags[sweep.row] |= _take_attitude(sweep, attitude)
     navigated = [sweeps[row] for row in np.flatnonzero(beams.flags & INVALID == 0)]
     for stack in alike(navigated, lambda sweep: len(sweep.trace.time)):
-        fill_in(beams, stack, instrument.band, instrument)
+        fit_stack(beams, stack, instrument.band, instrument)
     if navigation.site is None:
         beams.flags[beams.extra["max_tilt_deg"] > HIGH_SWELL_DEG] |= Flag.HIGH_SWELL
     return beams, sweeps

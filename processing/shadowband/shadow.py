@@ -3,32 +3,34 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple, Self
+from typing import Generic, NamedTuple, Self, TypeVar
 
 import numpy as np
 
 from processing.arrays import SECOND, FloatArray, IntArray
+from processing.shadowband.geometry import COS_INCIDENCE, SUN
 from processing.shadowband.motion import Diffuser
 from processing.shadowband.stack import Stack, at, mean, stacked, total
 from processing.shadowband.trace import Trace
 
 STEEP_PER_DEG = 0.2
-WING_DEG = 15.0  # half width of the dip that the hidden aureole makes
 FULL_SHADE = 0.003  # a sample this much more lit than the darkest counts a quarter
 MARGIN_DEG = 0.7  # between the fitted shadow and its shoulders
 SHOULDER_DEG = 9.0  # a sample this far out on a shoulder counts a quarter
 
+_Value = TypeVar("_Value")
 
-class Shape(NamedTuple):
-    """The fitted parameters, each a column."""
 
-    offset_deg: FloatArray  # added to the band angle
-    axis_deg: FloatArray
-    lag_s: FloatArray  # beyond the configured clock lag
-    log_width: FloatArray  # of the band's half width in degrees
-    log_penumbra: FloatArray  # of the diffuser's half width in degrees
-    taper: FloatArray  # the change of that logarithm per radian of band angle
-    roundness: FloatArray
+class Shape(NamedTuple, Generic[_Value]):
+    """The shadow's fitted parameters, each a column; or a setting for each of them."""
+
+    offset_deg: _Value  # added to the band angle
+    axis_deg: _Value
+    lag_s: _Value  # beyond the configured clock lag
+    log_width: _Value  # of the band's half width in degrees
+    log_penumbra: _Value  # of the diffuser's half width in degrees
+    taper: _Value  # the change of that logarithm per radian of band angle
+    roundness: _Value  # of the diffuser; see `geometry.edge`
 
 
 @dataclass(frozen=True)
@@ -79,17 +81,9 @@ class Scene(Stack):
         view += at(self.view[rows], left)
         return view
 
-    def sun_rate(self, reach_s: float, rows: slice = slice(3)) -> FloatArray:
+    def sun_rate(self, reach_s: float, rows: slice = SUN) -> FloatArray:
         """The change of the sun's vector per second, from so long before each sample to so long after."""
         return (self.later(reach_s, rows) - self.later(-reach_s, rows)) / (2 * reach_s)
-
-    def terms(self, beam: FloatArray, view: FloatArray, delta_deg: FloatArray) -> FloatArray:
-        """The beam, and the sky's rows: level, tilt (4), sky behind the band (2), drift, aureole."""
-        terms = np.empty((10, *beam.shape))
-        terms[0], terms[1], terms[2:4], terms[4:6] = beam, 1, view[3:], view[3:] ** 2
-        terms[6:9] = self.sin_band, 2 * self.sin_band * self.cos_band, self.seconds / 30
-        terms[9] = np.maximum(view[2], 0) / (1 + (delta_deg / WING_DEG) ** 2)
-        return terms
 
 
 @dataclass(frozen=True)
@@ -99,9 +93,9 @@ class Shadow(Stack):
     parameters: FloatArray  # those of `Shape`
     view: FloatArray
     gain: FloatArray  # the signal of a unit beam without the band
-    delta_deg: FloatArray  # the sun's angle from the band's plane
+    delta_deg: FloatArray  # δ, the sun's angle from the band's plane
     outside_deg: FloatArray  # its angle beyond the shadow's outer edge
-    lit: FloatArray
+    lit: FloatArray  # the share of the diffuser that the sun reaches
     depth: FloatArray  # in the reference signal
     residual: FloatArray  # of the reference signal
     sky_ripple: FloatArray  # what the fit puts down to the sky's change with tilt
@@ -109,20 +103,31 @@ class Shadow(Stack):
     by_roundness: FloatArray  # the slope of `lit` in the shape's roundness
 
     @property
-    def shape(self) -> Shape:
+    def shape(self) -> Shape[FloatArray]:
         """The parameters by name."""
         return Shape(*self.parameters)
 
+    @property
+    def cos_incidence(self) -> FloatArray:
+        """cos Θ_A, of the sun's angle from the tilted diffuser's normal."""
+        return np.asarray(self.view[COS_INCIDENCE])
+
     @cached_property
     def shade(self) -> FloatArray:
-        """Each sample's part in the level of full shade. They sum to 1."""
+        """Each sample's part in the level of full shade, in place of the paper's one minimum (§3.2).
+
+        weight = 1 / (1 + ((lit - least lit) / `FULL_SHADE`)²)², scaled to a sum of 1.
+        """
         excess = self.lit - self.lit.min(axis=1, keepdims=True)
         weight = (excess < 0.1) / (1 + (excess / FULL_SHADE) ** 2) ** 2
         return np.asarray(weight / total(weight))
 
     @cached_property
     def shoulder(self) -> FloatArray:
-        """Weights of 1 just outside the shadow, falling with the band's angle from the sun; 0 inside."""
+        """The weights beside the shadow, in place of the paper's 30 samples on either side (§3.2).
+
+        weight = 1 / (1 + (x / `SHOULDER_DEG`)²)² at x degrees beyond the shadow's margin, and 0 inside.
+        """
         beyond = self.outside_deg - MARGIN_DEG
         return np.asarray((beyond > 0) / (1 + (beyond / SHOULDER_DEG) ** 2) ** 2)
 

@@ -83,12 +83,15 @@ def read_traces(samples: Samples, sweeps: Sequence[slice], saturation: float | N
         _drop_damage(stack, samples, saturation)
     usable = [draft for draft in drafts if not draft.flags & _UNUSABLE]
     for stack in alike(usable, lambda draft: draft.signal.shape):
-        _finish(stack, samples.time, band)
+        _make_traces(stack, samples.time, band)
     return [draft.trace or _empty(samples, draft) for draft in drafts]
 
 
 def white_noise(signal: FloatArray) -> FloatArray:
-    """Standard deviation of the sample-to-sample noise in a stack, from second differences."""
+    """Standard deviation of the sample-to-sample noise in a stack, from second differences.
+
+    noise = median |s₋₁ - 2 s₀ + s₊₁| / (0.6745 √6)
+    """
     bends = signal[..., 1:-1] * -2.0
     bends += signal[..., 2:]
     bends += signal[..., :-2]
@@ -145,13 +148,13 @@ def _drop_damage(drafts: list[_Draft], samples: Samples, saturation: float | Non
             draft.flags |= Flag.INCOMPLETE_SWEEP.value
 
 
-def _finish(drafts: list[_Draft], all_time: IntArray, all_band: FloatArray) -> None:
+def _make_traces(drafts: list[_Draft], all_time: IntArray, all_band: FloatArray) -> None:
     rows = stacked([draft.rows for draft in drafts])
     time, band = all_time[rows], all_band[rows]
     signal = stacked([draft.signal for draft in drafts])
     noise = white_noise(signal[..., ::2])
-    reference = _reference(signal, noise)
-    centre, conflict = _shadow_centre_ns(time, reference), _alternates(reference)
+    reference = reference_signal(signal, noise)
+    centre, conflict = shadow_centre_ns(time, reference), _alternates(reference)
     ends = _ends(time - centre, band)
     for sweep, draft in enumerate(drafts):
         draft.trace = Trace(
@@ -168,7 +171,7 @@ def _finish(drafts: list[_Draft], all_time: IntArray, all_band: FloatArray) -> N
 
 
 def _ends(from_centre_ns: IntArray, band_deg: FloatArray) -> BoolArray:
-    """Where the band is at its lowest, and not in front of the sun."""
+    """Where the band is at its lowest, and not in front of the sun: the global signal's rows (§3.2)."""
     sine, from_shadow = np.sin(np.radians(band_deg)), np.abs(from_centre_ns)
     sine[from_shadow < from_shadow.max(axis=-1, keepdims=True) / 3] = np.inf
     return np.asarray(sine <= np.maximum(ENDS_SINE, sine.min(axis=-1, keepdims=True)))
@@ -176,8 +179,11 @@ def _ends(from_centre_ns: IntArray, band_deg: FloatArray) -> BoolArray:
 
 def _alternates(reference: FloatArray) -> BoolArray:
     """Whether rows resemble the next but one far more than the next: two passes in step."""
-    one, two = np.abs(reference[:, 2:] - reference[:, 1:-1]), np.abs(reference[:, 2:] - reference[:, :-2])
-    return np.asarray(total(one > 3 * two + NOISE_FLOOR) / one.shape[1] > 0.4)
+    to_next, to_second = (
+        np.abs(reference[:, 2:] - reference[:, 1:-1]),
+        np.abs(reference[:, 2:] - reference[:, :-2]),
+    )
+    return np.asarray(total(to_next > 3 * to_second + NOISE_FLOOR) / to_next.shape[1] > 0.4)
 
 
 def _saturated(signal: FloatArray, saturation: float | None) -> BoolArray:
@@ -219,7 +225,11 @@ def _count(marked: BoolArray) -> IntArray:
     return counts.reshape(*leading, 1)
 
 
-def _reference(signal: FloatArray, noise: FloatArray) -> FloatArray:
+def reference_signal(signal: FloatArray, noise: FloatArray) -> FloatArray:
+    """The channels as one curve, to which the shadow's shape is fitted: Σ w · signal / top / Σ w.
+
+    w = contrast⁴ / ((noise / top)² + `NOISE_FLOOR`²), where contrast = 1 - lowest / top.
+    """
     top = signal.max(axis=-1, keepdims=True)
     contrast = 1 - signal.min(axis=-1, keepdims=True) / top
     weight = (contrast**2 / np.hypot(noise / top, NOISE_FLOOR)) ** 2 + 1e-12
@@ -227,8 +237,8 @@ def _reference(signal: FloatArray, noise: FloatArray) -> FloatArray:
     return np.asarray(combined(amounts.swapaxes(0, 1), signal)[0])
 
 
-def _shadow_centre_ns(time: IntArray, reference: FloatArray) -> IntArray:
-    """The centroid of the bottom of the deepest dip."""
+def shadow_centre_ns(time: IntArray, reference: FloatArray) -> IntArray:
+    """The centroid of the bottom of the deepest dip: Σ w t / Σ w, with w the depth below `BOTTOM`."""
     darkest = reference.argmin(axis=1, keepdims=True)
     lowest = at(reference, darkest)
     below = lowest + BOTTOM * (reference.max(axis=1, keepdims=True) - lowest) + 1e-12 - reference

@@ -1,8 +1,12 @@
-"""Relative 95 % uncertainties of a sweep's beam that come from geometry."""
+"""Relative 95 % uncertainties of a sweep's beam, summed in quadrature as in Eq. 17.
+
+They are kept as noise, which averages out, and bias, which does not. The retrieval adds the calibration's.
+"""
 
 import numpy as np
 
 from processing.arrays import FloatArray
+from processing.shadowband.geometry import COS_INCIDENCE
 from processing.shadowband.shadow import Scene, Shadow
 from processing.shadowband.stack import dot, sd
 
@@ -19,20 +23,35 @@ _MEASURED_COSINE_U95 = (0.002, 0.004, 0.006, 0.008, 0.01, 0.02, 0.05)
 _ASSUMED_COSINE_U95 = (0.005, 0.018, 0.022, 0.035, 0.035, 0.09, 0.25)
 
 
-def geometry_noise_u95(scene: Scene, shadow: Shadow) -> FloatArray:
-    """What attitude, timing and the penumbra add to the error of one sweep."""
-    shade = shadow.shade
-    cos = shadow.view[2]
-    rate = scene.sun_rate(0.2, slice(2, 3))[0]
-    attitude = np.hypot(TIMING_U95_S * dot(shade, rate), INTERPOLATION_U95 * sd(cos)) / dot(shade, cos)
-    penumbra = np.hypot(PENUMBRA_U95 * dot(shade, shadow.lit), SHAPE_U95 * shadow.misfit)
-    return np.hypot(attitude, penumbra)
+def beam_noise_u95(scene: Scene, shadow: Shadow, relative_sd: FloatArray, ripple: FloatArray) -> FloatArray:
+    """What changes from sweep to sweep: √((2 sd)² + attitude² + penumbra² + (2 ripple)²).
+
+    `relative_sd` is the regression's, and `ripple` is `checks.unexplained_ripple`.
+    """
+    geometry = np.hypot(attitude_u95(scene, shadow), penumbra_u95(shadow))
+    return np.asarray(np.hypot(2 * relative_sd, np.hypot(geometry, 2 * ripple)))
 
 
-def geometry_bias_u95(
-    incidence_deg: FloatArray, level_u95_deg: FloatArray, *, cosine_measured: bool
+def attitude_u95(scene: Scene, shadow: Shadow) -> FloatArray:
+    """From the attitude's timing and interpolation: √((Δt · d cos Θ_A / dt)² + (k sd(cos Θ_A))²) / cos Θ_A.
+
+    The paper looks its ΔI_mot up in a table (§4.1.1); this follows the sweep's own motion.
+    """
+    cos, (rate,) = shadow.cos_incidence, scene.sun_rate(0.2, slice(COS_INCIDENCE, COS_INCIDENCE + 1))
+    timing = TIMING_U95_S * dot(shadow.shade, rate)
+    return np.asarray(np.hypot(timing, INTERPOLATION_U95 * sd(cos)) / dot(shadow.shade, cos))
+
+
+def penumbra_u95(shadow: Shadow) -> FloatArray:
+    """From sunlight in the darkest samples: √((`PENUMBRA_U95` Σ shade · lit)² + (`SHAPE_U95` misfit)²)."""
+    return np.hypot(PENUMBRA_U95 * dot(shadow.shade, shadow.lit), SHAPE_U95 * shadow.misfit)
+
+
+def beam_bias_u95(
+    incidence_deg: FloatArray, level_u95_deg: FloatArray, aureole_u95: FloatArray, *, cosine_measured: bool
 ) -> FloatArray:
-    """What levelling and the cosine response add to the error of every sweep."""
+    """What every sweep shares: √((level error · tan Θ_A)² + cosine response² + aureole²)."""
     table = _MEASURED_COSINE_U95 if cosine_measured else _ASSUMED_COSINE_U95
     level = np.radians(level_u95_deg) * np.tan(np.radians(incidence_deg))
-    return np.asarray(np.hypot(level, np.interp(incidence_deg, _INCIDENCE_DEG, table)))
+    geometry = np.hypot(level, np.interp(incidence_deg, _INCIDENCE_DEG, table))
+    return np.asarray(np.hypot(geometry, aureole_u95))

@@ -15,10 +15,10 @@ from processing.atmosphere.airmass import aerosol_airmass
 from processing.instrument import Band, Mounting
 from processing.robust import MAD_TO_SD
 from processing.shadowband.alignment.passes import Pass, Signs
-from processing.shadowband.checks import verdict
-from processing.shadowband.components import split
+from processing.shadowband.checks import rejection_flags
+from processing.shadowband.components import separate_components
 from processing.shadowband.fit import fit_shadows
-from processing.shadowband.geometry import band_to_sun_deg, into_tilted_frame
+from processing.shadowband.geometry import COS_INCIDENCE, SUN, band_to_sun_deg, into_tilted_frame
 from processing.shadowband.shadow import Scene
 from processing.shadowband.stack import stacked
 
@@ -68,15 +68,15 @@ def sight(one: Pass, band: Band, mounting: Mounting, signs: Signs) -> Sight | No
         return None
     scene = Scene.of([trace], stacked([view]), one.diffuser)
     shadow = fit_shadows(scene, replace(band, axis_deg=None))
-    if verdict(scene, shadow).any():
+    if rejection_flags(scene, shadow).any():
         return None
-    beam = split(scene, shadow, [trace]).beam.flat[0]
+    beam = separate_components(scene, shadow, [trace]).beam.flat[0]
     (delta_deg,), (steepness,), (shade,) = shadow.delta_deg, shadow.steepness, shadow.shade
     edges = np.array([(steepness * side).argmax() for side in (delta_deg > 0, delta_deg < 0)])
     if not (beam > 0 and steepness[edges].all()):
         return None
-    sun = one.view_at(trace.time, Mounting(clock_lag_s=mounting.clock_lag_s), signs)[:3]
-    depth = beam * one.diffuser.gain(view[2:3] @ shade)[0] * one.distance_au**2
+    sun = one.view_at(trace.time, Mounting(clock_lag_s=mounting.clock_lag_s), signs)[SUN]
+    depth = beam * one.diffuser.gain(view[None, COS_INCIDENCE] @ shade)[0] * one.distance_au**2
     return Sight(one, sun[:, edges], trace.band_deg[edges], delta_deg[edges], sun @ shade, depth)
 
 

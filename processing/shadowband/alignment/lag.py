@@ -8,6 +8,7 @@ import numpy as np
 from processing.arrays import SECOND, BoolArray, FloatArray
 from processing.instrument import Mounting
 from processing.shadowband.alignment.passes import REACH, STEP_NS, Pass, Signs
+from processing.shadowband.geometry import COS_INCIDENCE
 
 SIGNS: tuple[Signs, ...] = ((1, 1), (-1, 1), (1, -1), (-1, -1))
 STEP_S = STEP_NS / SECOND
@@ -75,7 +76,7 @@ def _matches(one: Pass, mounting: Mounting) -> FloatArray:
     before, floor = signal @ signal, weight @ weight * NOISE**2
     matches = []
     for signs in SIGNS:
-        gain = one.diffuser.gain(one.view(mounting, signs)[2])
+        gain = one.diffuser.gain(one.view(mounting, signs)[COS_INCIDENCE])
         ripple = np.nan_to_num(_change(gain) / np.maximum(np.nanmean(gain), 0.05))
         shared = np.correlate(ripple, signal * weight)
         power = np.correlate(ripple**2, weight**2)
