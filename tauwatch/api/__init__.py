@@ -13,13 +13,13 @@ from processing.calibration.langley.estimate import robust_v0
 from processing.calibration.langley.fit import HORIZON_AIRMASS, Method
 from processing.retrieval.aerosol_class import Thresholds
 from processing.spans import EARLIEST, LATEST
-from tauwatch.api import arguments as given
+from tauwatch.api import arguments
 from tauwatch.api.arguments import Aod, DateOrder, File, Files, Site, in_python_words, warn
 from tauwatch.api.frames import DAILY, frame_results, result_frame
 from tauwatch.batch import comparison
-from tauwatch.batch import process as batch
 from tauwatch.batch.calibration import langley_fits
 from tauwatch.batch.plan import plan
+from tauwatch.batch.process import process as process_inputs
 from tauwatch.batch.series import LARGEST_NOISE, by_instrument, one_instrument, result_table, screen_series
 from tauwatch.config.load import load_config
 from tauwatch.config.station import build_station, resolved
@@ -55,8 +55,8 @@ def process(
     The other arguments override the keys of those names in `config`.
     """
     with in_python_words():
-        station, inputs = plan(given.paths(files, "files"), given.overrides(locals()))
-        outcome = batch.process(inputs, station)
+        station, inputs = plan(arguments.paths(files, "files"), arguments.overrides(locals()))
+        outcome = process_inputs(inputs, station)
     warn(outcome.problems)
     for setup, observations in outcome.observed:
         notes = [remedy for flag, remedy in REMEDIES.items() if (observations.flags & flag).any()]
@@ -89,13 +89,13 @@ def langley(
     """
     if method not in list(Method):
         raise InputError(f'method is {method!r}; give "classic" or "intervals"')
-    limits = None if airmass is None else given.numbers(airmass)
+    limits = None if airmass is None else arguments.numbers(airmass)
     if limits is not None and not (len(limits) == 2 and 1 <= limits[0] < limits[1] <= HORIZON_AIRMASS):
         raise InputError(
             f"airmass is {airmass!r}; give a rising pair from 1 to {HORIZON_AIRMASS}, like (2, 6)"
         )
     with in_python_words():
-        station, inputs = plan(given.paths(files, "files"), given.overrides(locals()))
+        station, inputs = plan(arguments.paths(files, "files"), arguments.overrides(locals()))
         span = (limits[0], limits[1]) if limits else None
         fits, problems = langley_fits(inputs, station, Method(method), span)
     langleys = [fit.langley for fit in fits]
@@ -114,7 +114,7 @@ def langley(
 def read_aod(aod: Aod, *, timezone: str | None = None, date_order: DateOrder | None = None) -> pd.DataFrame:
     """Results, tables of AOD, and files of AERONET or MAN under the result's column names, as they stand."""
     with in_python_words():
-        files = given.aod_files(aod, "aod", timezone, date_order)
+        files = arguments.aod_files(aod, "aod", timezone, date_order)
         frame = result_frame(*result_table(by_instrument(files)))
         frame.attrs[DAILY] = comparison.are_daily(files)
     return frame
@@ -133,11 +133,11 @@ def screen(
     `noise` is the AOD's standard deviation, which is otherwise estimated. `config` gives the class limits.
     """
     if noise is not None:
-        given.check_range("noise", noise, LARGEST_NOISE, "a standard deviation of AOD")
+        arguments.check_range("noise", noise, LARGEST_NOISE, "a standard deviation of AOD")
     with in_python_words():
-        section = None if config is None else load_config(given.path(config, "config")).aerosol_class
+        section = None if config is None else load_config(arguments.path(config, "config")).aerosol_class
         limits = section.thresholds() if section else Thresholds()
-        files = given.aod_files(aod, "aod", timezone, date_order)
+        files = arguments.aod_files(aod, "aod", timezone, date_order)
         screened = {
             name: screen_series(rows, limits, noise)[0] for name, rows in by_instrument(files).items()
         }
@@ -158,10 +158,10 @@ def compare(
     date_order: DateOrder | None = None,
 ) -> pd.DataFrame:
     """How well the clear rows of `aod` agree with `reference`: a row per channel, as `tauwatch compare`."""
-    given.check_range("window_minutes", window_minutes, comparison.LONGEST_WINDOW_MIN, "minutes")
+    arguments.check_range("window_minutes", window_minutes, comparison.LONGEST_WINDOW_MIN, "minutes")
 
     def side(series: Aod, argument: str, name: str | None, chooser: str) -> comparison.Side:
-        files = given.aod_files(series, argument, timezone, date_order)
+        files = arguments.aod_files(series, argument, timezone, date_order)
         return comparison.Side(*one_instrument(files, name, chooser), comparison.are_daily(files))
 
     with in_python_words():
@@ -184,8 +184,8 @@ def stored_results(
 
     Times that name no zone are UTC. Rows that the screen may yet revise have the flag `provisional`.
     """
-    path = given.path(config, "config")
-    first, last = given.moment(start, "start", EARLIEST), given.moment(end, "end", LATEST) - 1
+    path = arguments.path(config, "config")
+    first, last = arguments.moment(start, "start", EARLIEST), arguments.moment(end, "end", LATEST) - 1
     if last < first:
         raise InputError(f"end is {end!r}, which is not after start; it is itself left out")
     settings = load_config(path).model_copy(update={"instrument": ()})  # stored results need no tables

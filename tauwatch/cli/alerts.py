@@ -28,7 +28,7 @@ def alerts(
     if context.invoked_subcommand is None:
         from tauwatch.service.commands.alerts import as_json, as_lines
 
-        _show((as_json if json else as_lines)(_config(context, config), history=history))
+        o.show(*(as_json if json else as_lines)(_config(context, config), history=history))
 
 
 @app.command()
@@ -36,7 +36,7 @@ def ack(context: Context, key: Target, config: Config = None) -> None:
     """Note that somebody knows of an alert."""
     from tauwatch.service.commands.alerts import acknowledge
 
-    _show(acknowledge(_config(context, config), key))
+    o.show(*acknowledge(_config(context, config), key))
 
 
 @app.command()
@@ -49,7 +49,7 @@ def silence(
     """Tell nobody of an alert for a time, whether it fires already or not."""
     from tauwatch.service.commands.alerts import parse_length, silence
 
-    _show(silence(_config(context, config), key, parse_length(length)))
+    o.show(*silence(_config(context, config), key, parse_length(length)))
 
 
 @app.command()
@@ -57,7 +57,7 @@ def unsilence(context: Context, key: Target = "all", config: Config = None) -> N
     """End a silence, or all of them."""
     from tauwatch.service.commands.alerts import unsilence
 
-    _show(unsilence(_config(context, config), key))
+    o.show(*unsilence(_config(context, config), key))
 
 
 @app.command()
@@ -71,7 +71,7 @@ def test(
     from tauwatch.service.commands.alerts import send_test
 
     findings = send_test(_config(context, config), seconds)
-    _show(list(lines(findings)))
+    o.show(*lines(findings))
     raise Exit(1 if any(finding.faults for finding in findings) else 0)
 
 
@@ -80,7 +80,3 @@ def _config(context: Context, config: Path | None) -> Path:
     if (path := config or context.obj) is None:
         raise InputError("--config is missing; name the station's config, as in --config station.toml")
     return path
-
-
-def _show(lines: list[str]) -> None:
-    print(o.printable("\n".join(lines)), flush=True)

@@ -128,7 +128,7 @@ def import_(
     entry = replace(imported(file, model, options, unit, time.time_ns()), who=who, why=why)
     if out is not None:
         _write(out, Calibration(entry.constants), date, options, [file, *([config] if config else [])])
-        _show([f"Wrote {out} from {entry.source}"], beside=out)
+        o.show(f"Wrote {out} from {entry.source}", beside=out)
     elif calibrations is None or date is not None:
         raise InputError(
             "give --config to put the whole file in force, or --out to write a table (of one --date)"
@@ -152,7 +152,7 @@ def export(
         raise InputError(f"{setup.name} has no calibration to export; `tauwatch calibration show` says why")
     inputs = [config, calibrations.store.path, *([setup.calibration_file] if setup.calibration_file else [])]
     _write(out, calibration, date, setup.options, inputs)
-    _show([f"Wrote {out}"], beside=out)
+    o.show(f"Wrote {out}", beside=out)
 
 
 @app.command()
@@ -210,9 +210,7 @@ def _write(
     )
 
 
-def _show(lines: Iterable[str], beside: Path | None = None) -> None:
+def _show(lines: Iterable[str]) -> None:
+    """Each line as soon as it is known."""
     for line in lines:
-        if beside == Path("/dev/stdout"):
-            o.say(line)
-        else:
-            print(o.printable(line), flush=True)
+        o.show(line)

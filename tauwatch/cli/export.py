@@ -1,6 +1,5 @@
 """Commands that publish results."""
 
-import sys
 from dataclasses import replace
 from enum import StrEnum
 from pathlib import Path
@@ -93,7 +92,7 @@ def export(
             write_netcdf(out, table, replace(source.provenance, command=" ".join(words)))
         else:
             write_csv(out, contents.names, table.rows())
-    _tell(lines, out)
+    o.show(*lines, f"Wrote {out}", beside=out)
 
 
 def report(
@@ -113,7 +112,7 @@ def report(
     selection = _selection(start, end, instruments)
     with opened(config, files or [], selection, out, o.warn) as source:
         write_report(out, source, selection)
-    _tell(_described(source.table.contents, "observations"), out)
+    o.show(*_described(source.table.contents, "observations"), f"Wrote {out}", beside=out)
 
 
 def layout_of(out: Path, asked: Layout | None = None) -> Layout:
@@ -145,8 +144,3 @@ def _described(contents: "Contents", what: str) -> list[str]:
     state = f"{contents.provisional} still provisional"
     note = ": the cloud screen may yet change them" * bool(contents.provisional)
     return [f"{contents.counts.total()} {what} from {start} to {end} UTC ({counts}); {state}{note}"]
-
-
-def _tell(lines: list[str], out: Path) -> None:
-    stream = sys.stderr if out == Path("/dev/stdout") else sys.stdout
-    print(o.printable("\n".join([*lines, f"Wrote {out}"])), file=stream)

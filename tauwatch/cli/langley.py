@@ -1,7 +1,6 @@
 """Commands that calibrate from files."""
 
-import sys
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from enum import StrEnum
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -15,11 +14,9 @@ from tauwatch.errors import Failure
 
 if TYPE_CHECKING:
     from processing.calibration.langley.estimate import Estimate
-    from processing.records import Observations
     from tauwatch.batch.plan import Overrides
 
 _LONGEST_WINDOW_MIN = 60
-_STDOUT = Path("/dev/stdout")
 
 
 class _Method(StrEnum):
@@ -65,16 +62,14 @@ def langley(
     station, inputs = plan(files, overrides, making=out)
     with progress_bar(sum(file.size for file in inputs.files())) as progress:
         fits, problems = langley_fits(inputs, station, Method(method), limits, progress)
-    _warn(problems)
+    o.warn_of(problems)
     name, langleys = only_setup(inputs).name, [fit.langley for fit in fits]
     estimates = robust_v0(langleys)
-    _warn(langley_tables.langley_strays(langleys, estimates))
-    _show(
-        [langley_tables.langley_json(langleys)]
-        if as_json
-        else langley_tables.langley_table(name, langleys, estimates),
-        out,
-    )
+    o.warn_of(langley_tables.langley_strays(langleys, estimates))
+    if as_json:
+        o.show(langley_tables.langley_json(langleys), beside=out)
+    else:
+        o.show(*langley_tables.langley_table(name, langleys, estimates), beside=out)
     if plot:
         from tauwatch.publish.plots.langley import plot_langleys
 
@@ -106,30 +101,31 @@ def transfer(
     from processing.calibration.langley.estimate import Estimate
     from tauwatch.batch.calibration import only_setup, reference_pairs
     from tauwatch.batch.plan import plan
+    from tauwatch.batch.reference import read_reference, reference_files
     from tauwatch.publish import langley_tables
 
     if not 0 <= window <= _LONGEST_WINDOW_MIN:
         raise InputError(f"--window is {window:g}; give minutes from 0 to {_LONGEST_WINDOW_MIN}")
-    references = [file for path in reference for file in _files_in(path)]
+    references = [file for path in reference for file in reference_files(path)]
     _check_outputs(out, plot, [*files, *references, *overrides.files()], as_json=as_json)
-    their_name, theirs = _reference(references, reference_instrument)
+    their_name, theirs = read_reference(references, reference_instrument, o.warn_of)
     station, inputs = plan(files, overrides, making=out)
     with progress_bar(sum(file.size for file in inputs.files())) as progress:
         pairs, problems = reference_pairs(inputs, station, theirs, round(window * MINUTE), progress)
-    _warn(problems)
+    o.warn_of(problems)
     setup, transfers, water = only_setup(inputs), pairs.transfers(), pairs.water_coefficients()
-    _warn(langley_tables.transfer_strays(transfers))
+    o.warn_of(langley_tables.transfer_strays(transfers))
     wavelengths = pairs.wavelengths() if fit_wavelengths or setup.model.startswith("led-") else []
     title, advice = (
         f"{setup.name} against {their_name}",
         langley_tables.config_advice(setup.instrument, wavelengths, water),
     )
     if as_json:
-        _show([langley_tables.transfer_json(transfers, wavelengths, water)], out)
+        o.show(langley_tables.transfer_json(transfers, wavelengths, water), beside=out)
         for line in advice:
             o.say(line)
     else:
-        _show([*langley_tables.transfer_table(title, transfers), *advice], out)
+        o.show(*langley_tables.transfer_table(title, transfers), *advice, beside=out)
     if plot:
         from tauwatch.publish.plots.langley import plot_transfers
 
@@ -155,47 +151,9 @@ def _airmass_range(text: str | None) -> tuple[float, float] | None:
 
 
 def _check_outputs(out: Path | None, plot: Path | None, inputs: Sequence[Path], *, as_json: bool) -> None:
-    from tauwatch.results import check_output
-
-    for path in filter(None, (out, plot)):
-        check_output(path, inputs)
-    if as_json and out == _STDOUT:
+    o.check_outputs(out, plot, inputs)
+    if as_json and out == o.STDOUT:
         raise InputError("--json and --out would both write to stdout; give --out a file")
-    if plot:
-        from tauwatch.publish.plots.style import plot_kind
-
-        plot_kind(plot)
-        if out and out.resolve() == plot.resolve():
-            raise InputError(f"--out and --plot are both {out}; give each its own name")
-
-
-def _files_in(path: Path) -> list[Path]:
-    if not path.is_dir():
-        return [path]
-    if found := sorted(file for file in path.iterdir() if file.is_file() and not file.name.startswith(".")):
-        return found
-    raise InputError(f"{path} holds no file; give --reference the reference's AOD files")
-
-
-def _reference(paths: Sequence[Path], instrument: str | None) -> tuple[str, "Observations"]:
-    from ingest.series import read_aod_file
-    from tauwatch.batch.series import one_instrument
-
-    files = [read_aod_file(path) for path in paths]
-    for file in files:
-        _warn(file.problems.messages())
-        if file.daily:
-            raise InputError(f"{file.path} holds daily means; a transfer needs the single measurements")
-    return one_instrument(files, instrument, "--reference-instrument")
-
-
-def _warn(problems: Iterable[str]) -> None:
-    for problem in problems:
-        o.warn(o.with_flags(problem))
-
-
-def _show(lines: Iterable[str], out: Path | None) -> None:
-    print(o.printable("\n".join(lines)), file=sys.stderr if out == _STDOUT else sys.stdout, flush=True)
 
 
 def _conclude(out: Path | None, estimates: Sequence["Estimate"], channels: set[int]) -> None:

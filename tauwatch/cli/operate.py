@@ -29,8 +29,8 @@ def init(
     from tauwatch.config.template import starting_values, write_config
 
     write_config(path, starting_values(name, model, parse_site(site)), force=force)
-    _show(f"Wrote {path}. Set its sources and calibration, then run:")
-    _show(f"  tauwatch check --config {shlex.quote(str(path))}")
+    o.show(f"Wrote {path}. Set its sources and calibration, then run:")
+    o.show(f"  tauwatch check --config {shlex.quote(str(path))}")
 
 
 def check(
@@ -49,7 +49,7 @@ def check(
         o.say(f"Listening for up to {seconds:g} s ...")
     findings = station.check(config, seconds)
     wrong = sum(bool(finding.faults) for finding in findings)
-    _show(*terminal.lines(findings), "", f"{wrong} to put right: see ! above." if wrong else "All is well.")
+    o.show(*terminal.lines(findings), "", f"{wrong} to put right: see ! above." if wrong else "All is well.")
     raise Exit(1 if wrong else 0)
 
 
@@ -65,7 +65,7 @@ def status(
     if json:
         print(standing.model_dump_json(indent=2))
     else:
-        _show(*terminal.lines(status.findings(standing)))
+        o.show(*terminal.lines(status.findings(standing)))
     raise Exit(0 if standing.ok else 1)
 
 
@@ -92,12 +92,12 @@ def replay(
     for route in planned:
         how = " as NMEA" if route.recording.binary and not route.own_file else ""
         when = ", once a client connects" if isinstance(route.address, TcpAddress) else ""
-        _show(f"{route.recording.path!s:{width}} -> {route.address}{how}{when}")
+        o.show(f"{route.recording.path!s:{width}} -> {route.address}{how}{when}")
     sent = asyncio.run(playback.replay(planned, factor))
     for route in planned:
         for message in route.recording.problems.messages():
             o.warn(message)
-    _show(f"Sent {terminal.size(sent)}.")
+    o.show(f"Sent {terminal.size(sent)}.")
 
 
 def simulate(
@@ -113,7 +113,7 @@ def simulate(
     from tauwatch.batch.simulate import write_station
 
     write_station(out, hours, model)
-    _show(
+    o.show(
         f"Wrote {hours:g} h of a simulated station. These are not measurements. Try:",
         f"  cd {shlex.quote(str(out))}",
         "  tauwatch check --config station.toml",
@@ -123,7 +123,3 @@ def simulate(
         "  tauwatch replay raw/* --config replay.toml --speed 60",
         "  tauwatch status --config replay.toml",
     )
-
-
-def _show(*lines: str) -> None:
-    print(o.printable("\n".join(lines)), flush=True)

@@ -7,7 +7,7 @@ import io
 import json
 import re
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 from functools import wraps
 from pathlib import Path
@@ -56,6 +56,7 @@ Units = Annotated[
     Option("--unit", metavar="UNIT", help="Of the signal (W/m2/um), or of another column (pwv_cm=mm)."),
 ]
 _ASKS_FOR_KEY = re.compile(r"\bset (timezone|date_order|units\.\w+|unit)\b")
+STDOUT = Path("/dev/stdout")
 _IN_ASCII = {"±": "+/-", "µ": "u", "²": "2", "−": "-"}
 _NO_ROOM = (errno.ENOSPC, errno.EDQUOT)
 
@@ -145,6 +146,20 @@ def period(start: str | None, end: str | None, options: "Options") -> "Span":
     return Span(first, last)
 
 
+def check_outputs(out: Path | None, plot: Path | None, inputs: Sequence[Path]) -> None:
+    """Refuse, before the work begins, an --out or --plot that cannot be written or would replace an input."""
+    from tauwatch.results import check_output
+
+    for path in filter(None, (out, plot)):
+        check_output(path, inputs)
+    if plot:
+        from tauwatch.publish.plots.style import plot_kind
+
+        plot_kind(plot)
+        if out and out.resolve() == plot.resolve():
+            raise InputError(f"--plot and --out are both {out}; give each its own name")
+
+
 def printable(text: str) -> str:
     """Text from an input, without the control characters that a terminal would obey."""
     return "".join(letter if letter.isprintable() or letter == "\n" else "?" for letter in text)
@@ -175,6 +190,11 @@ def explained(error: Exception) -> str:
     return f"{error.filename}: {error.strerror}; check the path, and that this user may read and write there"
 
 
+def show(*lines: str, beside: Path | None = None) -> None:
+    """Print a command's result. It goes to stderr if the file written `beside` it takes stdout."""
+    print(printable("\n".join(lines)), file=sys.stderr if beside == STDOUT else sys.stdout, flush=True)
+
+
 def say(text: str) -> None:
     """Tell the user something that is not the command's result."""
     print(printable(text), file=sys.stderr)
@@ -183,3 +203,9 @@ def say(text: str) -> None:
 def warn(message: str) -> None:
     """Tell the user of something that does not stop the command."""
     say(f"warning: {message}")
+
+
+def warn_of(problems: Iterable[str]) -> None:
+    """Warn of each problem with the files of a command that has the common options."""
+    for problem in problems:
+        warn(with_flags(problem))

@@ -19,7 +19,6 @@ if TYPE_CHECKING:
 
 _MOST_JOBS = 512
 _LINE_EVERY_S = 10.0
-_RESERVES = 2  # times the free space below which the service deletes its journal
 
 
 @o.with_common_options
@@ -47,46 +46,25 @@ def reprocess(
     overrides: "Overrides",
 ) -> None:
     """Compute a period anew from the journal or an archive, on all cores."""
-    from tauwatch.config.load import load_config
-    from tauwatch.config.schema import Config
-    from tauwatch.config.station import resolved
-    from tauwatch.reprocess import run, storing
-    from tauwatch.reprocess.archive import WORK_SUFFIX, Archive
-    from tauwatch.reprocess.journal import StationJournal
-    from tauwatch.reprocess.keys import Code
-    from tauwatch.reprocess.settings import station_settings
-    from tauwatch.reprocess.workers import Workshop, executor, work_folder
-    from tauwatch.results import check_output, write_csv
-    from tauwatch.service.retention import MEGABYTE
+    from tauwatch.reprocess.job import reprocess_to_csv
 
     if jobs and scheduler:
         raise InputError("--jobs is for this computer and --scheduler for a cluster; give one of them")
     if work is not None and not work.is_dir():
         raise InputError(f"--work: {work} is not a folder; create it first")
-    period, piped = _period(start, end, overrides), out == Path("/dev/stdout")
-    config = load_config(overrides.config) if overrides.config else Config()
-    settings = station_settings(overrides, config, "--store") if store else None
-    origin = Archive(paths, overrides, config) if paths else StationJournal(overrides, config)
-    if settings:
-        storing.check_storable(origin, settings)
-    check_output(out, [*origin.files, *overrides.files()])
-    plugins = [resolved((overrides.config or Path()).parent, file) for file in config.station.plugins]
-    code = Code.in_use(plugins, (setup.model for setup in origin.station.setups))
-    folder = (work or (Path() if piped else out.parent)).resolve() / f"{out.name}{WORK_SUFFIX}"
-    with work_folder(folder):
-        with executor(jobs, scheduler) as workers, _progress() as progress:
-            reserve_bytes = _RESERVES * config.storage.reserve_mb * MEGABYTE
-            workshop = Workshop(folder, workers, progress, code, reserve_bytes)
-            outcome = run.reprocess(origin, period, workshop)
-        write_csv(out, *outcome.table())
-        report = list(outcome.summary())
-        if settings:
-            with _progress() as progress:
-                report += storing.store(outcome, period, settings, progress)
-    for problem in outcome.problems:
-        o.warn(o.with_flags(problem))
-    pieces = f"{workshop.computed} pieces computed, {workshop.reused} reused"
-    print(*report, f"Wrote {out} ({pieces})", sep="\n", file=sys.stderr if piped else sys.stdout)
+    problems, report = reprocess_to_csv(
+        out,
+        paths,
+        _period(start, end, overrides),
+        overrides,
+        jobs=jobs,
+        scheduler=scheduler,
+        work=work,
+        store=store,
+        show_progress=_progress,
+    )
+    o.warn_of(problems)
+    o.show(*report, beside=out)
 
 
 def _period(start: str | None, end: str | None, overrides: "Overrides") -> "Span":

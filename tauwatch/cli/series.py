@@ -1,7 +1,6 @@
 """Commands that work on series of AOD, whoever measured them."""
 
 import json
-import sys
 from collections.abc import Sequence
 from enum import StrEnum
 from pathlib import Path
@@ -59,8 +58,7 @@ def screen(
         if noise is None:
             report.append(f"  noise taken as {sd.min():.4f} to {sd.max():.4f}; state it with --noise")
     write_csv(out, *result_table(screened))
-    stream = sys.stderr if out == Path("/dev/stdout") else sys.stdout
-    print(o.printable("\n".join([*report, f"Wrote {out}"])), file=stream)
+    o.show(*report, f"Wrote {out}", beside=out)
 
 
 def compare(

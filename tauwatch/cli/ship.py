@@ -26,12 +26,11 @@ def align(
     from tauwatch.batch.alignment import align_files
     from tauwatch.batch.plan import plan
 
-    _check_plot(plot, [*files, *overrides.files()])
+    o.check_outputs(None, plot, [*files, *overrides.files()])
     station, inputs = plan(files, overrides)
     with progress_bar(sum(file.size for file in inputs.files())) as progress:
         found = align_files(inputs, station, progress)
-    for problem in dict.fromkeys(message for file in inputs.files() for message in file.problems.messages()):
-        o.warn(o.with_flags(problem))
+    o.warn_of(dict.fromkeys(message for file in inputs.files() for message in file.problems.messages()))
     print(json.dumps(found.as_json(), indent=2) if as_json else "\n".join(found.config_lines()))
     if plot is not None:
         from tauwatch.publish.plots.mounting import draw_alignment
@@ -55,23 +54,14 @@ def sectors(
 
     if bool(results) == (config is not None):
         raise InputError("give either result files or --config with the station's config")
-    _check_plot(plot, [config] if config else results or [])
+    o.check_outputs(None, plot, [config] if config else results or [])
     tallies = tally_store(config) if config is not None else tally_files(results or [], o.warn)
     surveys = {name: survey(tally) for name, tally in tallies.items() if instrument in (None, name)}
     if not surveys:
         raise InputError(f"no such instrument has results; there are: {', '.join(tallies) or 'none'}")
     for name, found in surveys.items():
-        print(o.printable("\n".join(config_lines(name, found))))
+        o.show(*config_lines(name, found))
     if plot is not None:
         from tauwatch.publish.plots.mounting import draw_sectors
 
         draw_sectors(plot, surveys)
-
-
-def _check_plot(plot: Path | None, inputs: list[Path]) -> None:
-    if plot is not None:
-        from tauwatch.publish.plots.style import plot_kind
-        from tauwatch.results import check_output
-
-        check_output(plot, inputs)
-        plot_kind(plot)
