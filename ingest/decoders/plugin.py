@@ -129,7 +129,7 @@ class LineDecoder:
         """All that is remembered, as JSON values."""
         return {
             "lines": self._lines.state(),
-            "doubt": dict(self._records.doubt),
+            "doubt": dict(self._records.unit_suspicion),
             "arrival_ns": self._arrival_ns,
             "above": self._above,
         }
@@ -137,7 +137,7 @@ class LineDecoder:
     def restore(self, state: State) -> None:
         """Carry on from `state`."""
         self._lines.restore(state["lines"])
-        self._records.doubt = dict(state["doubt"])
+        self._records.unit_suspicion = dict(state["doubt"])
         self._arrival_ns, self._above = state["arrival_ns"], state["above"]
 
     def _batches(self, block: Block) -> list[Batch]:

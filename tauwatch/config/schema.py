@@ -427,7 +427,7 @@ class Config(Section):
         return self
 
     @model_validator(mode="after")
-    def _sisters_measure_water(self) -> Self:
+    def _water_sources_measure_it(self) -> Self:
         own = [instrument.name for instrument in self.instrument if instrument.water_from is None]
         for instrument in self.instrument:
             if instrument.water_from not in (None, *own):

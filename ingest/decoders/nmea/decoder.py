@@ -233,13 +233,13 @@ class NmeaDecoder:
                 rows, value = rows[dated], value[dated]
             if not len(rows):
                 continue
-            times, doubt = time[rows], slack[rows]
+            times, own_slack = time[rows], slack[rows]
             last = self._memory.last_time.get(quantity.value, UNKNOWN)
             self._memory.last_time[quantity.value] = int(times[-1])
-            if doubt.any():
-                shared = doubt != 0 if quantity in (Quantity.ROLL, Quantity.PITCH) else doubt > 0
+            if own_slack.any():
+                shared = own_slack != 0 if quantity in (Quantity.ROLL, Quantity.PITCH) else own_slack > 0
                 coarse = shared & (times == np.append(last, times[:-1]))
-                coarse |= doubt > TOLERANCE.get(quantity, np.inf)
+                coarse |= own_slack > TOLERANCE.get(quantity, np.inf)
                 fault[rows[coarse & (fault[rows] == 0)]] = Fault.COARSE_TIME.value
                 times, value = times[~coarse], value[~coarse]
             if len(times):

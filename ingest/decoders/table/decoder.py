@@ -52,12 +52,12 @@ class TableDecoder:
 
     def state(self) -> State:
         """All that is remembered, as JSON values."""
-        return {"table": self._table.state(), "doubt": dict(self._records.doubt)}
+        return {"table": self._table.state(), "doubt": dict(self._records.unit_suspicion)}
 
     def restore(self, state: State) -> None:
         """Carry on from `state`."""
         self._table.restore(state["table"])
-        self._records.doubt = dict(state["doubt"])
+        self._records.unit_suspicion = dict(state["doubt"])
 
     def layout_under(self, header: Header) -> TableLayout | None:
         """As `plan`. A format that is a plain table with a twist overrides this."""

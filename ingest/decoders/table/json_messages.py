@@ -68,14 +68,14 @@ class JsonDecoder:
         """All that is remembered, as JSON values."""
         return {
             "objects": self._objects.state(),
-            "doubt": dict(self._records.doubt),
+            "doubt": dict(self._records.unit_suspicion),
             "arrival_ns": self._arrival_ns,
         }
 
     def restore(self, state: State) -> None:
         """Carry on from `state`."""
         self._objects.restore(state["objects"])
-        self._records.doubt, self._arrival_ns = dict(state["doubt"]), state["arrival_ns"]
+        self._records.unit_suspicion, self._arrival_ns = dict(state["doubt"]), state["arrival_ns"]
 
     def _batches(self, objects: list[tuple[int, bytes]]) -> list[Batch]:
         batches = []

@@ -22,9 +22,9 @@ WRONG_UNIT = "wrong_unit"
 BRIGHTEST = 3.0  # W/m²/nm: more than the sun gives at any wavelength
 _SOLAR_V0 = {True: (0.0, BRIGHTEST), False: (700.0, 2800.0)}  # for spectral and broadband irradiance
 _MOST_FILTERS, _MOST_CLOSE_FILTERS, _CLOSE_NM = 32, 11, 5.0  # any more columns are a spectrum
-# A value in another unit adds to a column's doubt, and a likely one takes 1 off. The third in a short
+# A value in another unit adds to a column's suspicion, and a likely one takes 1 off. The third in a short
 # time makes the likely ones suspect too: 8 mm of water among 12s is not 8 cm.
-_DOUBT_STEP, _SUSPECT, _MOST_DOUBT = 500, 1000, 5000
+_SUSPICION_STEP, _SUSPECT, _MOST_SUSPICION = 500, 1000, 5000
 
 
 class Light:
@@ -72,7 +72,7 @@ class Records:
 
     def __init__(self, name: str, problems: Problems, place: str = "line") -> None:
         self._name, self._problems, self._place = name, problems, place
-        self.doubt: dict[str, int] = {}  # by quantity; all that is remembered
+        self.unit_suspicion: dict[str, int] = {}  # by quantity; all that is remembered
 
     def batch(
         self, fields: Fields, light: Light | None, line: IntArray, time: IntArray, values: FloatArray
@@ -155,13 +155,15 @@ class Records:
 
     def _suspect(self, field: Field, foreign: BoolArray, likely: BoolArray) -> BoolArray:
         """The rows at which a column's unit is in doubt."""
-        suspect, doubt = np.zeros(len(foreign), bool), self.doubt.get(field.meaning.name, 0)
-        if field.settled or not (doubt or foreign.any()):
+        suspect, suspicion = np.zeros(len(foreign), bool), self.unit_suspicion.get(field.meaning.name, 0)
+        if field.settled or not (suspicion or foreign.any()):
             return suspect
         for row in np.flatnonzero(foreign | likely).tolist():
-            doubt = min(doubt + _DOUBT_STEP, _MOST_DOUBT) if foreign[row] else max(doubt - 1, 0)
-            suspect[row] = doubt > _SUSPECT
-        self.doubt[field.meaning.name] = doubt
+            suspicion = (
+                min(suspicion + _SUSPICION_STEP, _MOST_SUSPICION) if foreign[row] else max(suspicion - 1, 0)
+            )
+            suspect[row] = suspicion > _SUSPECT
+        self.unit_suspicion[field.meaning.name] = suspicion
         return suspect
 
     def _report(self, line: int, message: str, bad: BoolArray, suspect: BoolArray) -> None:
