@@ -39,10 +39,10 @@ class Quantity(StrEnum):
     GLOBAL = "ghi"  # broadband, W/m²; a channel's is `ghi_500`, in the signal's unit
     DIFFUSE = "dhi"  # likewise
     SPREAD = "spread"  # by channel: the relative range of the readings that make up one sample
-    CENTRE = "centre_nm"  # by channel: the passband that the file states
+    CENTRE = "centre_nm"  # by channel: the passband that the file gives
     WIDTH = "fwhm_nm"  # likewise
-    OWN_V0 = "own_v0"  # by channel: the calibration that the file states
-    WATER_A = "water_a"  # the water band's coefficients that the file states
+    OWN_V0 = "own_v0"  # by channel: the calibration that the file gives
+    WATER_A = "water_a"  # the water band's coefficients that the file gives
     WATER_B = "water_b"
 
 

@@ -16,7 +16,7 @@ from processing.records import Observations
 COLUMN = "aerosol_class"
 CLASS_NAMES = ("marine", "dust", "smoke_or_pollution", "mixed")  # a class's code is its place here
 FROM_NM, TO_NM = 440, 870
-ASSUMED_AOD_U95 = 0.01  # for a series that states none
+ASSUMED_AOD_U95 = 0.01  # for a series that gives none
 
 
 @dataclass(frozen=True)

@@ -30,7 +30,7 @@ class Transmittance:
 def transmittance(beams: Beams, optics: Optics, calibration: Calibration | None) -> Transmittance:
     """Signal over V0 at the day's distance.
 
-    Without a calibration V0 is the one that the file states, or else the solar spectrum. A calibration often
+    Without a calibration V0 is the one that the file gives, or else the solar spectrum. A calibration often
     lacks the water band, which no plain Langley fit gives, so there the file's V0 still serves.
     """
     factor = beams.to_irradiance[:, None]

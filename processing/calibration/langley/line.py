@@ -91,7 +91,7 @@ def _rough_residual(x: FloatArray, y: FloatArray) -> FloatArray:
 def _noise_sd(points: Points) -> FloatArray:
     """The scatter from one reading to the next, as far as it can be the instrument's.
 
-    Broken cloud scatters too, but alike in all channels, and by more than the instrument states.
+    Broken cloud scatters too, but alike in all channels, and by more than the instrument's noise.
     """
     residual = _rough_residual(points.x, points.y)
     noise_u95 = median(np.where(np.isnan(residual), np.nan, points.beams.noise_u95))
