@@ -53,7 +53,8 @@ def test_standard_pressure_is_the_published_one():
 
 def test_the_sun_costs_neither_pandas_nor_scipy():
     code = (
-        "import sys, numpy; from processing.sun import sun_position; sun_position(numpy.array([0]), 0, 0, 0);"
+        "import sys, numpy; from processing.atmosphere.sun import sun_position;"
+        " sun_position(numpy.array([0]), 0, 0, 0);"
         " print({'pandas', 'scipy'} & set(sys.modules))"
     )
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"
