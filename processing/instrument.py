@@ -10,7 +10,6 @@ DEFAULT_FWHM_NM = 10.0
 
 AureoleCorrection = Literal["published", "full"]
 AirmassFormula = Literal["kasten", "young"]
-RayleighFormula = Literal["bodhaine", "dutton", "hansen-travis"]
 
 
 @dataclass(frozen=True)
@@ -125,7 +124,7 @@ class Instrument:
     saturation: float | None = None  # signals from here up are not trusted
     water_coefficients: tuple[float, float] | None = None  # a, b at 940 nm; None: the file's, or usual ones
     airmass: AirmassFormula = "kasten"
-    rayleigh: RayleighFormula = "bodhaine"
+    rayleigh: str = "bodhaine"  # one of `rayleigh.FORMULAS`
     local_clock: bool = False  # its times are a computer's local ones, with no zone given
 
     def channel(self, nominal_nm: int) -> Channel:

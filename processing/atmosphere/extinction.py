@@ -8,11 +8,7 @@ from processing.arrays import FloatArray
 from processing.atmosphere.airmass import no2_airmass, ozone_airmass, scattering_airmasses, water_airmass
 from processing.atmosphere.ancillary import Input
 from processing.atmosphere.gases import Optics
-from processing.atmosphere.rayleigh import (
-    dutton_optical_depth,
-    hansen_travis_optical_depth,
-    rayleigh_optical_depth,
-)
+from processing.atmosphere.rayleigh import FORMULAS, rayleigh_optical_depth
 from processing.atmosphere.spectra import BANDS_PWV_CM
 from processing.atmosphere.sun import STANDARD_PRESSURE_HPA
 from processing.instrument import Instrument
@@ -21,7 +17,6 @@ from processing.records import Beams
 CENTRE_U95_NM = 0.5  # of a filter's effective wavelength
 OZONE_CROSS_SECTION_U95 = 0.05
 NO2_CROSS_SECTION_U95 = 0.12  # JPL 2006 lies 10 % above Schneider 1987
-_SHORT_FORMULAS = {"dutton": dutton_optical_depth, "hansen-travis": hansen_travis_optical_depth}
 _BAND_GROWTH = 0.7  # the power of the water column with which a weak band deepens
 
 
@@ -40,8 +35,8 @@ def dry_extinction(
     zenith, hpa = beams.sza_deg[:, None], pressure.value[:, None]
     altitude_m = beams.altitude_m[:, None]
     rayleigh = full = rayleigh_optical_depth(optics.centre_nm, hpa, beams.latitude[:, None], altitude_m)
-    if instrument.rayleigh != "bodhaine":
-        rayleigh = _SHORT_FORMULAS[instrument.rayleigh](optics.centre_nm, hpa)
+    if short_form := FORMULAS[instrument.rayleigh].short_form:
+        rayleigh = short_form(optics.centre_nm, hpa)
     airmass, _ = scattering_airmasses(instrument.airmass, zenith, altitude_m)
     air = airmass * (rayleigh + optics.co2_ch4 * hpa / STANDARD_PRESSURE_HPA)
     depth = air

@@ -1,5 +1,8 @@
 """Scattering by air molecules."""
 
+from collections.abc import Callable
+from typing import NamedTuple
+
 import numpy as np
 
 from processing.arrays import FloatArray
@@ -34,6 +37,21 @@ def hansen_travis_optical_depth(
     k2 = (1000 / wavelength_nm) ** 2  # per µm²
     standard = 0.008569 * k2**2 * (1 + 0.0113 * k2 + 0.00013 * k2**2)
     return np.asarray(standard * pressure_hpa / STANDARD_PRESSURE_HPA)
+
+
+class Formula(NamedTuple):
+    """A choice for the config key `rayleigh`."""
+
+    authors: str
+    # Of wavelength in nm and pressure in hPa. None: the full calculation, which also takes the place.
+    short_form: Callable[[FloatArray, FloatArray], FloatArray] | None
+
+
+FORMULAS = {
+    "bodhaine": Formula("Bodhaine", None),
+    "dutton": Formula("Dutton", dutton_optical_depth),
+    "hansen-travis": Formula("Hansen and Travis", hansen_travis_optical_depth),
+}
 
 
 def _cross_section_cm2(wavelength_nm: FloatArray) -> FloatArray:

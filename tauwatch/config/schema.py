@@ -2,7 +2,7 @@
 
 import codecs
 from difflib import get_close_matches
-from typing import Annotated, Literal, Self
+from typing import TYPE_CHECKING, Annotated, Literal, Self
 from urllib.parse import urlsplit
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, model_validator
@@ -10,10 +10,16 @@ from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Fie
 from ingest.decoders.base import Source
 from ingest.decoders.table.config import checked_columns, checked_units
 from ingest.text.times import time_zone
-from processing.instrument import AirmassFormula, Pyrheliometer, RayleighFormula
+from processing.atmosphere.rayleigh import FORMULAS
+from processing.instrument import AirmassFormula, Pyrheliometer
 from processing.models import MODELS
 from processing.retrieval.aerosol_class import Thresholds
 from tauwatch.config.plugins import installed_models, load_installed
+
+if TYPE_CHECKING:
+    RayleighFormula = str
+else:
+    RayleighFormula = Literal[tuple(FORMULAS)]
 
 
 def _name(text: str) -> str:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 
+from processing.atmosphere.rayleigh import FORMULAS
 from processing.flags import Flag
 from tauwatch.config.station import Setup
 from tauwatch.publish.export.provenance import Provenance
@@ -14,7 +15,6 @@ CAUTIONS = {
     Flag.ASSUMED_TIMEZONE: "clear observations have a time that names no zone and was taken for UTC.",
     Flag.UNSCREENED: "clear observations stand too far from any other to be screened for cloud.",
 }
-_RAYLEIGH = {"bodhaine": "Bodhaine", "dutton": "Dutton", "hansen-travis": "Hansen and Travis"}
 _AIRMASS = {"kasten": "Kasten and Young", "young": "Young"}
 _SPECTRAL = (
     "Aerosol optical depth (AOD) follows from the direct beam by the Beer–Lambert law, with the calibration"
@@ -59,8 +59,8 @@ def methods(provenance: Provenance, contents: Contents) -> Iterator[str]:
 def _instrument(setup: Setup) -> str:
     instrument = setup.instrument
     text = (
-        f"As “{setup.name}” is configured, Rayleigh scattering is after {_RAYLEIGH[instrument.rayleigh]}"
-        f" and the air mass after {_AIRMASS[instrument.airmass]}."
+        f"As “{setup.name}” is configured, Rayleigh scattering is after"
+        f" {FORMULAS[instrument.rayleigh].authors} and the air mass after {_AIRMASS[instrument.airmass]}."
     )
     if instrument.band:
         return f"{text} {_SHADOWBAND}"
