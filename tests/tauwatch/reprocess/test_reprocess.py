@@ -302,7 +302,7 @@ def interrupted(station, monkeypatch):
         raise OSError("No space left on device")
 
     with monkeypatch.context() as patch, pytest.raises(OSError, match="No space"):
-        patch.setattr("tauwatch.results.write_csv", full)
+        patch.setattr("tauwatch.reprocess.job.write_csv", full)
         reprocess(station / "station.toml", station / "out.csv", station / "raw")
 
 
