@@ -3,14 +3,15 @@
 A rule gives a `Condition`, None if all is well, or `Unknown` if it cannot tell, as at night.
 """
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping, Sequence
 from statistics import median
 
 from alerts.alert import Unknown
 from alerts.condition import Condition
+from alerts.facts import ClearValue, Delivery, Hearing, InstrumentFacts, StationFacts, Sweeping
 from alerts.lifecycle import Hold
 from processing.arrays import DAY, MINUTE, SECOND
+from processing.records import Quantity
 
 Verdict = Condition | Unknown | None
 
@@ -37,20 +38,35 @@ def holds(backlog_minutes: float) -> dict[str, Hold]:
     return {rule: Hold(round(fire * MINUTE), resolve * MINUTE) for rule, (fire, resolve) in minutes.items()}
 
 
-@dataclass(frozen=True, kw_only=True)
-class Hearing:
-    """What has come from a source since the service started."""
+def station_verdicts(station: StationFacts) -> Iterator[Verdict]:
+    """Every rule on the station as a whole."""
+    yield disk(station.disk_free_bytes, station.reserve_bytes)
+    yield not_storing(station.failure)
+    yield navigation_lost(station.lacking)
+    yield from (silent_source(source, station.daylight) for source in station.navigation)
+    for to in station.destinations:
+        yield from (outbox_blocked(to), outbox_backlog(to))
+    yield from map(notifier_failing, station.notifiers)
 
-    name: str
-    heard: bool  # anything at all
-    quiet_s: float  # since the last news, or the start
-    silence_s: float  # how long it may be quiet
-    cause: str = ""
 
-    @property
-    def live(self) -> bool:
-        """Whether data are coming."""
-        return self.heard and self.quiet_s <= self.silence_s
+def instrument_verdicts(instrument: InstrumentFacts) -> Iterator[Verdict]:
+    """Every rule on one instrument."""
+    name, band, v0 = instrument.name, instrument.sweeping, instrument.calibration
+    if instrument.hearing:
+        yield silent_source(instrument.hearing, instrument.daylight)
+    if instrument.has_band:
+        yield stalled_band(band, instrument.longest_pause_ns) if band else Unknown(f"stalled_band/{name}")
+    if range_c := instrument.sensor_range_c:
+        yield sensor_temperature(name, instrument.present.get(Quantity.SENSOR_TEMPERATURE), range_c)
+    yield high_aod(name, instrument.clear_values, instrument.high_aod)
+    if v0 is None:
+        yield from (
+            Unknown(f"{rule}/{name}") for rule in ("calibration_old", "proposal_waiting", "no_calibration")
+        )
+        return
+    yield calibration_old(name, v0.calibrated_ns, v0.data_ns, v0.most_days)
+    yield proposal_waiting(name, v0.proposed)
+    yield no_calibration(name, v0.lacking, f"It is waiting for {v0.awaited}." if v0.awaited else "")
 
 
 def silent_source(source: Hearing, daylight: bool | None) -> Verdict:
@@ -67,18 +83,6 @@ def silent_source(source: Hearing, daylight: bool | None) -> Verdict:
         cause=source.cause or "The sender is off, its logging program has stopped, or a cable is loose.",
         action="Check its power, cable and logging program; `tauwatch check` tries the source.",
     )
-
-
-@dataclass(frozen=True, kw_only=True)
-class Sweeping:
-    """A shadowband radiometer, by the times of its own data."""
-
-    name: str
-    live: bool
-    swept: bool  # ever
-    sample_ns: int  # the newest
-    sweep_ns: int  # the newest; the first sample if there has been none
-    daylight: bool  # at the newest sample, and for the allowed pause before it
 
 
 def stalled_band(band: Sweeping, longest_pause_ns: int) -> Verdict:
@@ -132,16 +136,6 @@ def navigation_lost(lacking: Mapping[str, str | None]) -> Verdict:
         cause="The feed has stopped or lacks those sentences, or its clock and the radiometer's differ.",
         action="Check the navigation sources and both clocks. Results are revised if the data come late.",
     )
-
-
-@dataclass(frozen=True)
-class ClearValue:
-    """A final, clear AOD."""
-
-    time_ns: int
-    channel: int
-    aod: float
-    u95: float
 
 
 def high_aod(name: str, recent: Sequence[ClearValue], limit: float) -> Verdict:
@@ -210,18 +204,6 @@ def proposal_waiting(name: str, waiting: bool) -> Verdict:
         summary=f"A new V0 is proposed for {name}.",
         action="Look at it, and accept it if it is sound, with `tauwatch calibration`.",
     )
-
-
-@dataclass(frozen=True, kw_only=True)
-class Delivery:
-    """A queue and its link."""
-
-    name: str
-    tried: bool  # since the service started
-    error: str  # of the last attempt
-    queued: int
-    blocked: bool = False  # the error will not mend itself
-    fill: float = 0.0  # the share of its limit that the queue takes
 
 
 def outbox_blocked(to: Delivery) -> Verdict:

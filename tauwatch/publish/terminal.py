@@ -30,11 +30,11 @@ class PartReport:
         return "WRONG" if self.faults else "note" if self.notes else "ok"
 
 
-def lines(findings: Iterable[PartReport]) -> Iterator[str]:
+def lines(parts: Iterable[PartReport]) -> Iterator[str]:
     """Each subject after its verdict, and under it the facts and then what needs attention."""
-    for finding in findings:
-        yield f"{finding.verdict:{len(_INDENT)}}{finding.subject}"
-        for mark, texts in (("  ", finding.facts), ("- ", finding.notes), ("! ", finding.faults)):
+    for part in parts:
+        yield f"{finding.verdict:{len(_INDENT)}}{part.subject}"
+        for mark, texts in (("  ", part.facts), ("- ", part.notes), ("! ", part.faults)):
             for text in texts:
                 yield from textwrap.wrap(
                     text,

@@ -8,7 +8,7 @@ from alerts.condition import Condition
 from alerts.manager import AlertManager
 from alerts.notification_queue import NotificationQueue, Notifier, drop_other_queues
 from alerts.notifiers import to_log
-from alerts.rules import holds
+from alerts.rules import holds, instrument_verdicts, station_verdicts
 from tauwatch.publish.influx.lines import Point, encoded
 from tauwatch.service.health import Monitor
 from tauwatch.service.rule_inputs import RuleInputs
@@ -41,7 +41,7 @@ class Alerting:
         notifiers = (Notifier("log", self._tell_locally, hears_all=True), *settings.notifiers)
         self._queues = [NotificationQueue(MessageTable(db), notifier) for notifier in notifiers]
         monitor.notification_queues = self._queues[1:]
-        self._watch = RuleInputs(settings, db)
+        self._inputs = RuleInputs(settings, db)
         self._instruments = {feed.name: feed for feed in settings.feeds if feed.setup}
         self._turns = cycle(self._instruments.values())
         self._repeated_s: float | None = None  # by uptime; None until the first tick
@@ -67,9 +67,11 @@ class Alerting:
                 self._forget_unconfigured(now_ns)
             self.manager.expire_silences(now_ns)
             for feed in islice(self._turns, min(INSTRUMENTS_PER_TICK, len(self._instruments))):
-                verdicts = self._watch.instrument(feed, status, now_ns)
+                verdicts = instrument_verdicts(self._inputs.instrument(feed, status, now_ns))
                 self.manager.update(f"{_SCOPE}/{feed.name}", filter(None, verdicts), now_ns)
-            self.manager.update(_SCOPE, filter(None, self._watch.station(status, now_ns)), now_ns)
+            self.manager.update(
+                _SCOPE, filter(None, station_verdicts(self._inputs.station(status, now_ns))), now_ns
+            )
             events = self._publish()
             for alert in self.manager.active() if due else ():  # 1 ns on, so as to overwrite no event
                 self._queue_point(f"ongoing {alert.key}", alert, "ongoing", now_ns + 1)

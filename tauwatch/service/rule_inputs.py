@@ -1,13 +1,18 @@
 """What the operational rules need to know, read from the status and the database."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
-from alerts import rules
-from alerts.alert import Unknown
-from alerts.rules import ClearValue, Delivery, Hearing, Sweeping, Verdict
+from alerts.facts import (
+    CalibrationFacts,
+    ClearValue,
+    Delivery,
+    Hearing,
+    InstrumentFacts,
+    StationFacts,
+    Sweeping,
+)
 from processing.arrays import DAY, MINUTE, SECOND
 from processing.atmosphere.sun import sun_position
 from processing.flags import Flag
@@ -30,7 +35,6 @@ CATCHING_UP_BYTES = 8 * MEGABYTE  # with this much unread in the journal, a sour
 LEAST_SILENCE_S = 60.0  # samples are not stored the moment that they come
 HAND_HELD = ("microtops-ii",)  # models that are silent whenever nobody uses them
 _NAVIGATION = {Flag.NO_POSITION: "position", Flag.NO_ATTITUDE: "roll, pitch and heading"}
-_CALIBRATION_RULES = ("calibration_old", "proposal_waiting", "no_calibration")
 
 Place = tuple[float, float]
 
@@ -45,10 +49,11 @@ class _News:
 
 
 class RuleInputs:
-    """Applies the operational rules. It only reads."""
+    """It only reads."""
 
     def __init__(self, settings: Settings, db: Database) -> None:
         self._settings, self._limits, self._db = settings, settings.alerts, db
+        self._pause_ns = round(settings.alerts.stalled_minutes * MINUTE)
         self._store = LedgerFile(settings.folder)
         self._news: dict[str, _News] = {}
         self._lacking: dict[str, str | None] = {}
@@ -56,36 +61,42 @@ class RuleInputs:
         self._position: tuple[int | None, Place | None] = None, None  # the navigation's newest, and its time
         self._navigation = [feed for feed in settings.feeds if feed.setup is None]
 
-    def station(self, status: Status, now_ns: int) -> Iterator[Verdict]:
-        """The verdicts on all but the instruments."""
-        storage = self._settings.storage
-        yield rules.disk(status.disk_free_bytes, storage.reserve_mb * MEGABYTE)
-        yield rules.not_storing(status.troubles[0] if status.state == "failing" else None)
-        yield rules.navigation_lost(self._lacking)
+    def station(self, status: Status, now_ns: int) -> StationFacts:
+        """What is known of all but the instruments."""
+        storage, hearings = self._settings.storage, []
         place = self._platform_place() or next(iter(self._places.values()), None)
         for feed in self._navigation:
             source = _source(status, feed.name)
             self._news.setdefault(feed.name, _News(0, status.uptime_s))
-            hearing = self._hearing(feed, source, source.bytes, status.uptime_s)
-            yield rules.silent_source(hearing, self._daylight(place, now_ns) is not False)
-        for to in status.destinations:
-            delivery = Delivery(
-                name=to.name,
-                tried=to.state != State.STARTING,
-                error=to.last_error,
-                queued=to.queued,
-                blocked=to.state == State.BLOCKED,
-                fill=to.queued_bytes / (storage.outbox_mb * MEGABYTE),
-            )
-            yield from (rules.outbox_blocked(delivery), rules.outbox_backlog(delivery))
-        for by in status.notifiers:
-            tried = bool(by.sent or by.last_error)
-            yield rules.notifier_failing(
-                Delivery(name=by.name, tried=tried, error=by.last_error, queued=by.queued)
-            )
+            hearings.append(self._hearing(feed, source, source.bytes, status.uptime_s))
+        return StationFacts(
+            disk_free_bytes=status.disk_free_bytes,
+            reserve_bytes=storage.reserve_mb * MEGABYTE,
+            failure=status.troubles[0] if status.state == "failing" else None,
+            lacking=self._lacking,
+            navigation=hearings,
+            daylight=bool(hearings) and self._daylight(place, now_ns) is not False,
+            destinations=[
+                Delivery(
+                    name=to.name,
+                    tried=to.state != State.STARTING,
+                    error=to.last_error,
+                    queued=to.queued,
+                    blocked=to.state == State.BLOCKED,
+                    fill=to.queued_bytes / (storage.outbox_mb * MEGABYTE),
+                )
+                for to in status.destinations
+            ],
+            notifiers=[
+                Delivery(
+                    name=by.name, tried=bool(by.sent or by.last_error), error=by.last_error, queued=by.queued
+                )
+                for by in status.notifiers
+            ],
+        )
 
-    def instrument(self, feed: Feed, status: Status, now_ns: int) -> Iterator[Verdict]:
-        """The verdicts on one instrument."""
+    def instrument(self, feed: Feed, status: Status, now_ns: int) -> InstrumentFacts:
+        """What is known of one instrument."""
         assert feed.setup is not None
         name = feed.name
         sample_ns = tracks.last_saved_end(self._db, f"samples/{name}")
@@ -95,53 +106,59 @@ class RuleInputs:
         place = self._platform_place() or self._places.get(name)
         hearing = self._hearing(feed, _source(status, name), sample_ns, status.uptime_s)
         behind = status.state == "failing" or status.journal_backlog_bytes > CATCHING_UP_BYTES
-        if feed.setup.model not in HAND_HELD:
-            yield rules.silent_source(hearing, not behind and self._daylight(place, now_ns))
-        if feed.setup.instrument.band:
-            yield self._band(name, sample_ns, place, live=hearing.live and not behind)
         lit = result if result and self._daylight(place, result.time_ns) is not False else None
         current = lit and sample_ns and sample_ns - lit.time_ns <= self._limits.stalled_minutes * MINUTE
         present = lit if hearing.live and current else None
         self._lacking[name] = self._lacks(present) if present else None
-        if range_c := self._settings.sensor_ranges_c.get(name):
-            temperature_c = present.values.get(Quantity.SENSOR_TEMPERATURE) if present else None
-            yield rules.sensor_temperature(name, temperature_c, range_c)
-        yield rules.high_aod(name, self._clear_values(result) if result else [], self._limits.high_aod)
-        yield from self._calibration(name, result, now_ns)
+        banded = feed.setup.instrument.band is not None
+        return InstrumentFacts(
+            name=name,
+            hearing=None if feed.setup.model in HAND_HELD else hearing,
+            daylight=not behind and self._daylight(place, now_ns),
+            has_band=banded,
+            sweeping=self._sweeping(name, sample_ns, place, live=hearing.live and not behind)
+            if banded and sample_ns is not None
+            else None,
+            longest_pause_ns=self._pause_ns,
+            present=present.values if present else {},
+            sensor_range_c=self._settings.sensor_ranges_c.get(name),
+            clear_values=self._clear_values(result) if result else [],
+            high_aod=self._limits.high_aod,
+            calibration=self._calibration(name, result, now_ns),
+        )
 
-    def _calibration(self, name: str, result: Result | None, now_ns: int) -> Iterator[Verdict]:
+    def _calibration(self, name: str, result: Result | None, now_ns: int) -> CalibrationFacts | None:
         try:
             calibrated_ns, proposal = self._store.calibrated_ns(name), self._store.proposal(name)
             awaited = self._store.waiting_for(name)
         except (Failure, OSError):  # processing reports it, and the other rules must go on
-            yield from (Unknown(f"{rule}/{name}") for rule in _CALIBRATION_RULES)
-            return
-        data_ns = min(result.time_ns, now_ns) if result else None  # one wrong clock then ages nothing
-        yield rules.calibration_old(name, calibrated_ns, data_ns, self._limits.calibration_days)
-        yield rules.proposal_waiting(name, proposal is not None)
+            return None
         lacking = None
         if result and result.flags & Flag.NO_CALIBRATION:
             lacking = True
         elif calibrated_ns is not None or (result and result.headline()):
             lacking = False
-        yield rules.no_calibration(name, lacking, f"It is waiting for {awaited}." if awaited else "")
+        return CalibrationFacts(
+            calibrated_ns=calibrated_ns,
+            data_ns=min(result.time_ns, now_ns) if result else None,  # one wrong clock then ages nothing
+            most_days=self._limits.calibration_days,
+            proposed=proposal is not None,
+            lacking=lacking,
+            awaited=awaited,
+        )
 
-    def _band(self, name: str, sample_ns: int | None, place: Place | None, *, live: bool) -> Verdict:
-        if sample_ns is None:
-            return Unknown(f"stalled_band/{name}")
-        pause_ns = round(self._limits.stalled_minutes * MINUTE)
+    def _sweeping(self, name: str, sample_ns: int, place: Place | None, *, live: bool) -> Sweeping:
         sweep_ns = tracks.last_end(self._db, f"beams/{name}", sample_ns + DAY)
         since_ns = sweep_ns or tracks.first_start(self._db, f"samples/{name}")
         assert since_ns is not None  # there are samples
-        band = Sweeping(
+        return Sweeping(
             name=name,
             live=live,
             swept=sweep_ns is not None,
             sample_ns=sample_ns,
             sweep_ns=since_ns,
-            daylight=bool(self._daylight(place, sample_ns - pause_ns, sample_ns)),
+            daylight=bool(self._daylight(place, sample_ns - self._pause_ns, sample_ns)),
         )
-        return rules.stalled_band(band, pause_ns)
 
     def _lacks(self, newest: Result) -> str | None:
         """What the navigation has not given for as long as it may be silent; None if it may yet come."""

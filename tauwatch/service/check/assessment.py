@@ -35,26 +35,26 @@ _FATAL_CAUSES = ("unusable", "bad_header", "ambiguous_date", "internal_error")
 def source_finding(hearing: Hearing, now_ns: int) -> PartReport:
     """What one source said, or what is wrong with it."""
     feed, health, rows = hearing.feed, hearing.health, hearing.rows()
-    finding = PartReport(source_subject(feed.name, str(feed.address)))
+    part = PartReport(source_subject(feed.name, str(feed.address)))
     if health.state == "down":
-        finding.faults.append(health.last_error or "it cannot be read")
+        part.faults.append(health.last_error or "it cannot be read")
     elif not rows:
-        finding.faults.append(_why_nothing(hearing))
+        part.faults.append(_why_nothing(hearing))
         if not any(known.model == (feed.setup and feed.setup.model) for known in hearing.formats()):
-            return finding  # the decoder's complaints would only repeat it
+            return part  # the decoder's complaints would only repeat it
     if rows:
         start, end = min(int(part.time[0]) for part in rows), max(int(part.time[-1]) for part in rows)
         formats = ", ".join(known.name for known in hearing.formats()) or "data"
-        finding.facts += [f"{formats} from {moment(start)} to {moment(end)} UTC, {age(end, now_ns)}"]
-        finding.facts += _contents(hearing)
-        _check_clock(finding, hearing, end, health.last_arrival_ns or now_ns)
+        part.facts += [f"{formats} from {moment(start)} to {moment(end)} UTC, {age(end, now_ns)}"]
+        part.facts += _contents(hearing)
+        _check_clock(part, hearing, end, health.last_arrival_ns or now_ns)
     counts = hearing.problems.counts() | {f"over_{limit}": n for limit, n in health.refused.items()}
     if counts:
-        finding.notes.append(f"skipped or corrected: {counted(counts)}")
+        part.notes.append(f"skipped or corrected: {counted(counts)}")
     for cause, problem in hearing.problems.by_cause.copy().items():
-        if problem.first not in finding.faults + finding.notes:
-            (finding.faults if cause in _FATAL_CAUSES else finding.notes).append(problem.first)
-    return finding
+        if problem.first not in part.faults + part.notes:
+            (part.faults if cause in _FATAL_CAUSES else part.notes).append(problem.first)
+    return part
 
 
 def _why_nothing(hearing: Hearing) -> str:
@@ -90,18 +90,16 @@ def _contents(hearing: Hearing) -> Iterator[str]:
         yield f"{rate}: {', '.join(names)}"
 
 
-def _check_clock(finding: PartReport, hearing: Hearing, end_ns: int, heard_ns: int) -> None:
+def _check_clock(part: PartReport, hearing: Hearing, end_ns: int, heard_ns: int) -> None:
     lag_ns, remedy = heard_ns - end_ns, "check both clocks, and timezone in the config"
     if lag_ns < -WIRE_LAG_NS:
         text = f"the data are {duration(lag_ns)} ahead of this computer's clock; {remedy}"
-        (finding.faults if lag_ns < -AHEAD_NS else finding.notes).append(text)
+        (part.faults if lag_ns < -AHEAD_NS else part.notes).append(text)
     elif not isinstance(hearing.feed.address, TailAddress):
         if lag_ns > WIRE_LAG_NS:
-            finding.notes.append(f"the data are {duration(lag_ns)} old on arrival; unless replayed, {remedy}")
+            part.notes.append(f"the data are {duration(lag_ns)} old on arrival; unless replayed, {remedy}")
     elif lag_ns > hearing.feed.silence_s * SECOND:
-        finding.notes.append(
-            f"the newest data are {duration(lag_ns)} old; is the logger running, and on UTC?"
-        )
+        part.notes.append(f"the newest data are {duration(lag_ns)} old; is the logger running, and on UTC?")
 
 
 def _step_ns(rows: Rows) -> float | None:
@@ -123,17 +121,17 @@ def navigation_finding(station: Station, hearings: Sequence[Hearing]) -> PartRep
         for quantity, series in hearing.series.items():
             steps[quantity] = min(steps.get(quantity, np.inf), _step_ns(series) or np.inf)
     own = [hearing.samples for hearing in hearings if hearing.samples is not None]
-    finding = PartReport("position, motion and weather")
+    part = PartReport("position, motion and weather")
     if station.site is None:
         placed = any(np.isfinite(samples.column(Quantity.LATITUDE)).any() for samples in own)
         if Quantity.LATITUDE not in steps and not placed:
-            finding.faults.append("no position; add a source with GGA or RMC to navigation.sources")
+            part.faults.append("no position; add a source with GGA or RMC to navigation.sources")
         if any(setup.instrument.band for setup in station.setups):
-            finding.faults += _attitude_faults(steps)
+            part.faults += _attitude_faults(steps)
     barometer = any(np.isfinite(samples.column(Quantity.PRESSURE)).any() for samples in own)
     if Quantity.PRESSURE not in steps and not barometer and station.atmosphere.pressure_hpa is None:
-        finding.notes.append("no air pressure was heard; without MDA, XDR or pressure_hpa it is guessed")
-    return finding
+        part.notes.append("no air pressure was heard; without MDA, XDR or pressure_hpa it is guessed")
+    return part
 
 
 def _attitude_faults(steps: dict[Quantity, float]) -> Iterator[str]:
@@ -149,23 +147,23 @@ def _attitude_faults(steps: dict[Quantity, float]) -> Iterator[str]:
 
 def calibration_finding(setup: Setup, samples: Samples) -> PartReport:
     """Whether V0 fits the channels and the unit of what the instrument sends."""
-    finding, factor = PartReport(f"calibration of {setup.name}"), samples.to_irradiance[-1]
+    part, factor = PartReport(f"calibration of {setup.name}"), samples.to_irradiance[-1]
     if setup.calibration is None:
         if np.isnan(factor):
-            finding.faults.append("there is none, and volts or counts give no AOD without; set calibration")
+            part.faults.append("there is none, and volts or counts give no AOD without; set calibration")
         elif samples.channels == (BROADBAND,):
-            finding.subject += ": V0 is the solar constant"
+            part.subject += ": V0 is the solar constant"
         else:
-            finding.notes.append("there is none, so the solar spectrum stands in for V0; set calibration")
-        return finding
+            part.notes.append("there is none, so the solar spectrum stands in for V0; set calibration")
+        return part
     used = np.array([channel == BROADBAND or gives_aod(channel) for channel in samples.channels], bool)
     channels = tuple(np.array(samples.channels)[used].tolist())
     v0 = setup.calibration.at(samples.time[-1:], channels)[0][0]
     known = np.isfinite(v0)
-    finding.subject += f": V0 for {known.sum()} of {len(channels)} AOD channels"
+    part.subject += f": V0 for {known.sum()} of {len(channels)} AOD channels"
     if not known.all():
         text = f"no V0 for {_named(channels, ~known)} at the data's time, so no AOD there; add the rows"
-        (finding.notes if known.any() else finding.faults).append(text)
+        (part.notes if known.any() else part.faults).append(text)
     brightest = np.where(np.isfinite(samples.signal), samples.signal, 0).max(axis=0)[used]
     if np.isfinite(factor):
         ratio = v0 * factor / np.array([_solar(setup, channel) for channel in channels])
@@ -173,11 +171,11 @@ def calibration_finding(setup: Setup, samples: Samples) -> PartReport:
     else:
         unfit = brightest > V0_OFF_BY * BRIGHTEST_BEAM * v0
         if known.any() and (brightest < _DARK * v0)[known].all():
-            finding.notes.append("the signal is far below V0; if the sun is up, V0 is in another unit")
+            part.notes.append("the signal is far below V0; if the sun is up, V0 is in another unit")
     if unfit.any():
         text = f"V0 for {_named(channels, unfit)} is not in the unit of the instrument's data; convert it"
-        finding.faults.append(text)
-    return finding
+        part.faults.append(text)
+    return part
 
 
 def _solar(setup: Setup, channel: int) -> float:

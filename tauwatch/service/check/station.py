@@ -92,29 +92,29 @@ def _from_service(feed: Feed, standing: status.Standing) -> PartReport:
         return PartReport(subject, faults=["the service has it, and gives no status; see `tauwatch status`"])
     for source in standing.status.sources:
         if (source.name, source.address) == (feed.name, str(feed.address)):
-            finding = status.source_finding(source, standing.time_ns)
-            finding.facts.append("as the running service reports it; stop the service to listen here")
-            if not finding.faults and not source.bytes:
-                finding.faults, finding.notes = finding.notes, []
+            part = status.source_finding(source, standing.time_ns)
+            part.facts.append("as the running service reports it; stop the service to listen here")
+            if not part.faults and not source.bytes:
+                part.faults, part.notes = part.notes, []
             if any(cause in source.skipped for cause in _UNDECODED):
-                finding.faults.append("the service could not decode some or all of it")
-            return finding
+                part.faults.append("the service could not decode some or all of it")
+            return part
     return PartReport(subject, faults=["the running service does not read it; restart it to use this config"])
 
 
 def _results(standing: status.Standing) -> Iterator[PartReport]:
     """The service's results show what is missing in the sources that could not be heard here."""
     for newest in standing.instruments:
-        finding = status.result_finding(newest, standing.time_ns)
+        part = status.result_finding(newest, standing.time_ns)
         if newest.result is not None:
-            finding.faults, finding.notes = finding.notes, []
-        yield finding
+            part.faults, part.notes = part.notes, []
+        yield part
 
 
 def _folder(settings: Settings, *, running: bool) -> PartReport:
     """Creates no folder: one made by the wrong user would keep the service out."""
     folder, storage = settings.folder, settings.storage
-    finding = PartReport(f"data folder {folder}")
+    part = PartReport(f"data folder {folder}")
     nearest = next(place for place in (folder, *folder.parents) if place.exists())
     try:
         with tempfile.TemporaryFile(dir=nearest, buffering=0) as file:
@@ -122,14 +122,12 @@ def _folder(settings: Settings, *, running: bool) -> PartReport:
         free = shutil.disk_usage(nearest).free
     except OSError as error:
         remedy = "run this as the service's user, give that user the folder, or set station.data_dir"
-        finding.faults.append(f"cannot write in {nearest} ({error.strerror}); {remedy}")
-        return finding
-    finding.subject += f": {size(free)} free{', the service is running' if running else ''}"
+        part.faults.append(f"cannot write in {nearest} ({error.strerror}); {remedy}")
+        return part
+    part.subject += f": {size(free)} free{', the service is running' if running else ''}"
     if free < storage.reserve_mb * MEGABYTE:
-        finding.faults.append(
-            f"that is less than storage.reserve_mb ({storage.reserve_mb:g}); free some space"
-        )
-    return finding
+        part.faults.append(f"that is less than storage.reserve_mb ({storage.reserve_mb:g}); free some space")
+    return part
 
 
 async def _destination(destination: Destination) -> PartReport:

@@ -113,7 +113,7 @@ def _newest(db: Database, name: str) -> Newest:
     return Newest(name=name, result=result.result if result else None, clear=clear.result if clear else None)
 
 
-def findings(found: Standing) -> Iterator[PartReport]:
+def parts(found: Standing) -> Iterator[PartReport]:
     """The service, its results, and unless they are out of date its sources, queues and disk."""
     yield _service(found)
     yield from (result_finding(newest, found.time_ns) for newest in found.instruments)
@@ -165,12 +165,12 @@ def result_finding(newest: Newest, now_ns: int) -> PartReport:
     if (result := newest.result) is None:
         reason = "it takes a whole measurement from the instrument's source"
         return PartReport(f"{newest.name}: no result yet", notes=[reason])
-    finding = PartReport(f"{newest.name}: {_described(result, now_ns)}")
+    part = PartReport(f"{newest.name}: {_described(result, now_ns)}")
     if quality(result.flags) != "clear":
-        finding.notes += [remedy for flag, remedy in REMEDIES.items() if result.flags & flag]
+        part.notes += [remedy for flag, remedy in REMEDIES.items() if result.flags & flag]
         last = _described(newest.clear, now_ns) if newest.clear else "none so far"
-        finding.facts.append(f"last clear: {last}")
-    return finding
+        part.facts.append(f"last clear: {last}")
+    return part
 
 
 def _described(result: Result, now_ns: int) -> str:
@@ -188,23 +188,23 @@ def source_subject(name: str, address: str) -> str:
 
 def source_finding(source: SourceStatus, now_ns: int) -> PartReport:
     """A source as the service sees it."""
-    finding = PartReport(f"{source_subject(source.name, source.address)}: {source.state}")
+    part = PartReport(f"{source_subject(source.name, source.address)}: {source.state}")
     if source.last_arrival_ns is not None:
-        finding.subject += f", {size(source.bytes)}, last {age(source.last_arrival_ns, now_ns)}"
+        part.subject += f", {size(source.bytes)}, last {age(source.last_arrival_ns, now_ns)}"
     if source.state in ("silent", "down"):
-        finding.faults.append(source.last_error or source.state)
+        part.faults.append(source.last_error or source.state)
     elif source.last_arrival_ns is None:
-        finding.notes.append("nothing has arrived since the service started")
+        part.notes.append("nothing has arrived since the service started")
     if source.skipped:
-        finding.notes += [f"skipped or corrected: {counted(source.skipped)}", *source.problems]
-    return finding
+        part.notes += [f"skipped or corrected: {counted(source.skipped)}", *source.problems]
+    return part
 
 
 def _destination(to: DestinationStatus, now_ns: int) -> PartReport:
     last = f"last write {age(to.last_success_ns, now_ns)}" if to.last_success_ns else "nothing written yet"
-    finding = PartReport(f"{to.name}: {to.state}, {to.queued} queued ({size(to.queued_bytes)}), {last}")
+    part = PartReport(f"{to.name}: {to.state}, {to.queued} queued ({size(to.queued_bytes)}), {last}")
     if to.last_error:
-        finding.faults.append(to.last_error)
+        part.faults.append(to.last_error)
     if to.lines_set_aside or to.dropped:
-        finding.notes.append(f"{to.lines_set_aside} lines rejected, {to.dropped} dropped from a full queue")
-    return finding
+        part.notes.append(f"{to.lines_set_aside} lines rejected, {to.dropped} dropped from a full queue")
+    return part
