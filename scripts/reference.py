@@ -15,7 +15,9 @@ from typing import Any, Literal, get_args, get_origin
 from pydantic.fields import FieldInfo
 
 from processing.flags import Flag
-from tauwatch.config.schema import Config, ReadingSection, Section
+from tauwatch.config.instrument_keys import ReadingSection
+from tauwatch.config.schema import Config
+from tauwatch.config.values import Section
 from tauwatch.publish.export.vocabulary import BY_CHANNEL, COLUMNS
 from tauwatch.publish.flag_words import explained
 

@@ -10,9 +10,10 @@ from ingest.files import InputFile
 from ingest.formats import formats_of
 from ingest.problems import InputError
 from tauwatch.batch.process import Inputs
+from tauwatch.config.instrument_keys import InstrumentSection
 from tauwatch.config.load import checked, load_config
 from tauwatch.config.routing import Owner, owner_of
-from tauwatch.config.schema import Config, InstrumentSection
+from tauwatch.config.schema import Config
 from tauwatch.config.station import Setup, Station, build_setup, build_station, resolved
 from tauwatch.store.ledger_file import LedgerFile
 

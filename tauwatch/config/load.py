@@ -14,7 +14,8 @@ from ingest.problems import InputError
 from ingest.text.encoding import marked_encoding
 from ingest.text.lines import text_head
 from tauwatch.config.plugins import load_file
-from tauwatch.config.schema import Config, Section
+from tauwatch.config.schema import Config
+from tauwatch.config.values import Section
 
 log = logging.getLogger(__name__)
 

@@ -13,8 +13,9 @@ from ingest.files import InputFile, read_head
 from ingest.formats import HEAD_BYTES, PLAIN, PLUGINS, formats_of, recognise, unknown_format
 from ingest.problems import InputError
 from processing.models import MODELS
+from tauwatch.config.instrument_keys import InstrumentSection
 from tauwatch.config.plugins import installed_models, load_installed
-from tauwatch.config.schema import Config, InstrumentSection
+from tauwatch.config.schema import Config
 from tauwatch.config.station import reading_options, resolved
 
 _BEAMS = ("spectral", "broadband")

@@ -1,95 +1,12 @@
-"""Every key of the config, with its range and default."""
+"""The sections of the config, and each key with its range and default. See also `instrument_keys`."""
 
-import codecs
-from difflib import get_close_matches
-from typing import TYPE_CHECKING, Annotated, Literal, Self
-from urllib.parse import urlsplit
+from typing import Annotated, Literal, Self
 
-from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, model_validator
+from pydantic import AfterValidator, Field, model_validator
 
-from ingest.decoders.base import Source
-from ingest.decoders.table.config import checked_columns, checked_units
-from ingest.text.times import time_zone
-from processing.atmosphere.rayleigh import FORMULAS
-from processing.instrument import AirmassFormula, Pyrheliometer
-from processing.models import MODELS
 from processing.retrieval.aerosol_class import Thresholds
-from tauwatch.config.plugins import installed_models, load_installed
-
-if TYPE_CHECKING:
-    RayleighFormula = str
-else:
-    RayleighFormula = Literal[tuple(FORMULAS)]
-
-
-def _name(text: str) -> str:
-    if not text.strip() or not text.isprintable() or len(text) > 80:
-        raise ValueError("a name is one line of 1 to 80 printable characters")
-    return text.strip()
-
-
-def _model(text: str) -> str:
-    name = text.strip().lower()
-    load_installed(name)
-    if name not in MODELS:
-        known = list(dict.fromkeys([*MODELS, *installed_models()]))
-        close = get_close_matches(name, known, n=1)
-        hint = f'did you mean "{close[0]}"?' if close else f"use one of {', '.join(known)}"
-        raise ValueError(f'"{text}" is not a known model; {hint}')
-    return name
-
-
-def _encoding(text: str) -> str:
-    try:
-        codecs.lookup(text)
-    except LookupError:
-        raise ValueError(f'"{text}" is not an encoding; use a name such as "utf-8" or "cp1252"') from None
-    return text
-
-
-def _timezone(text: str) -> str:
-    time_zone(text)
-    return text
-
-
-def _url(text: str) -> str:
-    parts = urlsplit(text)
-    if "@" in text:
-        raise ValueError("the address must hold no password; use username with password_env or password_file")
-    if parts.scheme not in ("http", "https") or not parts.hostname or parts.query or parts.port == 0:
-        raise ValueError('give an address such as "http://127.0.0.1:8086"')
-    return text.rstrip("/")
-
-
-def listen_address(text: str) -> tuple[str, int]:
-    """HOST:PORT as its two parts. Without a host it means this computer only."""
-    host, _, port = text.strip().rpartition(":")
-    if not port.isdecimal() or int(port) > 65535 or "/" in host:
-        raise ValueError(f'"{text}" is not HOST:PORT; write it like "127.0.0.1:8050"')
-    return host.strip("[]") or "127.0.0.1", int(port)
-
-
-def _listen(text: str) -> str:
-    listen_address(text)
-    return text
-
-
-def _ascending(limits: tuple[float, float]) -> tuple[float, float]:
-    if limits[0] >= limits[1]:
-        raise ValueError("give the lower limit first, as in [39.5, 40.5]")
-    return limits
-
-
-Name = Annotated[str, AfterValidator(_name)]
-Positive = Annotated[float, Field(gt=0)]
-Texts = Annotated[tuple[str, ...], BeforeValidator(lambda v: (v,) if isinstance(v, str) else v)]
-_lower = BeforeValidator(lambda value: value.lower() if isinstance(value, str) else value)
-
-
-class Section(BaseModel):
-    """A table of the config. The docstring under a key is its meaning in the manual: run `make docs`."""
-
-    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, coerce_numbers_to_str=True)
+from tauwatch.config.instrument_keys import InstrumentSection, NavigationSection
+from tauwatch.config.values import Name, Positive, Section, Texts, any_case, host_and_port, http_url
 
 
 class StationSection(Section):
@@ -152,150 +69,8 @@ class AerosolClassSection(Section):
         return Thresholds(**self.model_dump())
 
 
-class ReadingSection(Section):
-    """The keys that say what a stream leaves open, and how long it may be silent."""
-
-    encoding: Annotated[str, AfterValidator(_encoding)] | None = None
-    """Such as `cp1252`; by default found from the text. A byte-order mark wins."""
-    date_order: Annotated[Literal["dmy", "mdy"], _lower] | None = None
-    """For dates such as 06/02/2024."""
-    timezone: Annotated[str, AfterValidator(_timezone)] | None = None
-    """Such as `Europe/Berlin` or `+02:00`, for stamps without a zone; by default UTC."""
-    columns: Annotated[dict[str, Source | tuple[Source, ...]], BeforeValidator(checked_columns)] = {}
-    """Our names, each with the file's name or position."""
-    units: Annotated[dict[str, str], AfterValidator(checked_units)] = {}
-    """Our names, each with the file's unit."""
-    silence_s: Positive = 300.0
-    """After this long without bytes, the source counts as silent."""
-
-
-class NavigationSection(ReadingSection):
-    sources: Texts = ()
-    """Position, attitude and weather for all instruments. A ship needs at least one."""
-    flip_roll: bool = False
-    """The feed's roll is positive with starboard up."""
-    flip_pitch: bool = False
-    """The feed's pitch is positive with the bow down."""
-    wait_s: float = Field(default=20.0, ge=0, le=3600)
-    """How long a result waits for navigation that lags."""
-
-
-class ChannelSection(Section):
-    centre_nm: float = Field(ge=280, le=2500)
-    fwhm_nm: float | None = Field(default=None, gt=0, le=200)
-
-
-class PhaseSection(Section):
-    wavelength_nm: float = Field(ge=280, le=2500)
-    weight: float = Field(ge=0, le=1)
-    g1: float = Field(gt=0, lt=1)
-    g2: float = Field(gt=-1, lt=1)
-
-
-def _phase_function(terms: tuple[PhaseSection, ...]) -> tuple[PhaseSection, ...]:
-    if len({term.wavelength_nm for term in terms}) < len(terms):
-        raise ValueError("a wavelength stands twice; keep one line for each")
-    return terms
-
-
-class RegressionSection(Section):
-    slope: float = Field(gt=0, le=5)
-    intercept: float = Field(ge=-0.5, le=0.5)
-    rmse: float = Field(ge=0, le=1)
-
-
-class SectorSection(Section):
-    from_deg: float = Field(ge=-360, le=360)
-    to_deg: float = Field(ge=-360, le=360)
-    below_deg: float = Field(default=90.0, gt=0, le=90)
-
-    @model_validator(mode="after")
-    def _has_width(self) -> Self:
-        if self.from_deg == self.to_deg:
-            raise ValueError("from_deg and to_deg are the same; for all round, give 0 and 360")
-        return self
-
-
-class FunnelSection(Section):
-    bearing_deg: float = Field(ge=-360, le=360)
-    distance_m: float = Field(gt=0, le=500)
-    height_m: float = Field(ge=-100, le=100)
-
-
-class InstrumentSection(ReadingSection):
-    name: Name
-    """Different for each. Results are stored under it."""
-    model: Annotated[str, AfterValidator(_model)]
-    """Such as `guvis-3511`."""
-    source: str | None = None
-    """Where its data come from. The service needs one."""
-    calibration: str | None = None
-    """A file of V0. Without it the solar spectrum stands in, if the data are irradiances."""
-    auto_calibrate: bool = False
-    """Accept a proposed V0 unasked, within safe bounds."""
-    cosine_response: str | None = None
-    """A file. Without it the diffuser counts as ideal."""
-    unit: str | None = None
-    """For a signal whose header gives no known unit."""
-    serial: Name | None = None
-    """The unit's number in an LED log; other units' rows are refused."""
-    readings: int = Field(default=3, ge=1, le=100)
-    """How many rows of an LED log share a time stamp."""
-    mount_roll_deg: float = Field(default=0.0, ge=-20, le=20)
-    """The diffuser's port side up, when the platform is level."""
-    mount_pitch_deg: float = Field(default=0.0, ge=-20, le=20)
-    """Its forward side up."""
-    clock_lag_s: float = Field(default=0.0, ge=-60, le=60)
-    """Added to the instrument's time stamps to give the navigation's time."""
-    band_axis_deg: float | None = Field(default=None, ge=-360, le=360)
-    """The band's axis, clockwise from the bow (on land, from north); by default found from each sweep."""
-    blocked_sectors: tuple[SectorSection, ...] = Field(default=(), max_length=360)
-    """A list of where the ship hides the sun. `below_deg` is 90 if left out."""
-    funnel: FunnelSection | None = None
-    """The funnel's top, seen from the instrument."""
-    aureole: Literal["published", "full"] = "published"
-    """A shadowband's correction for the aureole."""
-    airmass: Annotated[AirmassFormula, _lower] = "kasten"
-    """The formula for the air mass."""
-    rayleigh: Annotated[RayleighFormula, _lower] = "bodhaine"
-    """The formula for Rayleigh scattering."""
-    field_of_view_deg: float | None = Field(default=None, ge=0, le=20)
-    """The collimator's full angle; by default the model's. Up to 1.2, circumsolar light is left in."""
-    phase_function: Annotated[tuple[PhaseSection, ...], AfterValidator(_phase_function)] = ()
-    """The site's own, as `tauwatch fit-phase` prints it."""
-    saturation: Positive | None = None
-    """Signals from here up are not trusted; by default the model's limit."""
-    sensor_range_c: Annotated[tuple[float, float], AfterValidator(_ascending)] | None = None
-    """Two temperatures, outside which an alert is raised. A GUVis has `[39.5, 40.5]`."""
-    water_coefficients: tuple[Positive, Positive] | None = None
-    """`[a, b]` of the 940 nm channel; by default the file's, or usual ones."""
-    channels: dict[int, ChannelSection] = {}
-    """Filters: `channels.510 = {centre_nm = 508.4}`. For a wide one, give the sunlight-weighted centre. The
-    width is 10 if left out, or 30 for `led-multichannel`."""
-    water_from: Name | None = None
-    """The instrument whose clear water vapour this one uses."""
-    conversion: Annotated[Literal["turbidity", "hourly", "daily", "monthly", "fitted"], _lower] = "turbidity"
-    """From a pyrheliometer's broadband AOD to spectral AOD."""
-    regression: RegressionSection | None = None
-    """For `fitted`, as `tauwatch fit-regression` prints it."""
-    angstrom_exponent: float = Field(default=Pyrheliometer.angstrom, ge=-0.5, le=3)
-    """What a pyrheliometer assumes where no column gives it."""
-    angstrom_u95: float = Field(default=Pyrheliometer.angstrom_u95, ge=0, le=2)
-    """Its 95 % uncertainty."""
-    least_clearness: float = Field(default=Pyrheliometer.least_clearness, ge=0, le=1.5)
-    """A pyrheliometer's row with a lower clearness index is cloud."""
-
-    @model_validator(mode="after")
-    def _fitted_with_regression(self) -> Self:
-        if (self.conversion == "fitted") != (self.regression is not None):
-            raise ValueError(
-                'conversion = "fitted" and regression go together; tauwatch fit-regression gives both'
-            )
-        return self
-
-
 class InfluxSection(Section):
-    url: Annotated[str, AfterValidator(_url)]
+    url: Annotated[str, AfterValidator(http_url)]
     """With `http://` or `https://`, and without a login."""
     database: Name = "tauwatch"
     """Created if the login may."""
@@ -323,7 +98,7 @@ class ShoreSection(InfluxSection):
 
 
 class WebSection(Section):
-    listen: Annotated[str, AfterValidator(_listen)] = "127.0.0.1:8050"
+    listen: Annotated[str, AfterValidator(host_and_port)] = "127.0.0.1:8050"
     """There is no login, so `0.0.0.0:8050` shows the status to the whole network."""
 
 
@@ -375,7 +150,7 @@ class AlertsSection(Section):
     """A variable with up to 20 Apprise URLs, separated by spaces or line ends."""
     apprise_file: str | None = None
     """A file that holds them instead."""
-    apprise_severity: Annotated[Literal["info", "warning", "critical"], _lower] = "info"
+    apprise_severity: Annotated[Literal["info", "warning", "critical"], any_case] = "info"
     """The least severity that goes to Apprise."""
 
     @model_validator(mode="after")

@@ -25,7 +25,8 @@ from processing.records import Quantity
 from processing.retrieval.aerosol_class import Thresholds
 from processing.retrieval.broadband.conversion import LEE_KIM
 from processing.v0 import Calibration
-from tauwatch.config.schema import Config, InstrumentSection, ReadingSection
+from tauwatch.config.instrument_keys import InstrumentSection, ReadingSection
+from tauwatch.config.schema import Config
 
 
 @dataclass(frozen=True)

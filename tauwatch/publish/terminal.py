@@ -33,7 +33,7 @@ class PartReport:
 def lines(parts: Iterable[PartReport]) -> Iterator[str]:
     """Each subject after its verdict, and under it the facts and then what needs attention."""
     for part in parts:
-        yield f"{finding.verdict:{len(_INDENT)}}{part.subject}"
+        yield f"{part.verdict:{len(_INDENT)}}{part.subject}"
         for mark, texts in (("  ", part.facts), ("- ", part.notes), ("! ", part.faults)):
             for text in texts:
                 yield from textwrap.wrap(

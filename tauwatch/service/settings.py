@@ -11,9 +11,10 @@ from ingest.problems import InputError
 from ingest.sources.address import MqttAddress
 from ingest.sources.url import Address, parse_source
 from tauwatch.config.load import load_config
-from tauwatch.config.schema import AlertsSection, Config, InfluxSection, StorageSection, listen_address
+from tauwatch.config.schema import AlertsSection, Config, InfluxSection, StorageSection
 from tauwatch.config.secrets import broker_password, configured_secret, read_secret
 from tauwatch.config.station import Setup, Station, build_station, data_folder, naming, resolved
+from tauwatch.config.values import listen_address
 from tauwatch.publish.influx.client import Destination
 from tauwatch.service.notifiers import build_notifiers
 

@@ -103,7 +103,7 @@ class DirectSun:
     def _read(self, time: Times, signal: Floats, top: Floats) -> Floats:
         """The signal after the tracker, the detector and the converter."""
         photometer, seed = self.photometer, self.scenario.seed
-        name = f"{self.channels} {photometer.noise}"  # sister instruments have noise of their own
+        name = f"{self.channels} {photometer.noise}"  # other instruments have noise of their own
         if photometer.miss_share:
             missed, left = chance.uniform(seed, f"tracker {name}", time, 2).T
             signal = signal * np.where(missed < photometer.miss_share, left**2, 1)[:, None]

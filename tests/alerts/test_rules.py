@@ -2,7 +2,7 @@ import pytest
 
 from alerts import rules
 from alerts.alert import Unknown
-from alerts.rules import ClearValue, Delivery, Hearing
+from alerts.facts import ClearValue, Delivery, Hearing
 from processing.arrays import DAY
 
 

@@ -7,8 +7,9 @@ from pathlib import Path
 
 from ingest.problems import InputError
 from processing.v0 import version_name
+from tauwatch.config.instrument_keys import InstrumentSection
 from tauwatch.config.load import load_config
-from tauwatch.config.schema import Config, InstrumentSection
+from tauwatch.config.schema import Config
 from tauwatch.config.station import Setup, build_setup, build_station, resolved
 from tauwatch.publish.export.provenance import Provenance, provenance_of
 from tauwatch.publish.export.result_files import file_table

@@ -11,8 +11,9 @@ from pydantic import BaseModel, ValidationError
 
 from processing.arrays import SECOND
 from processing.flags import REJECTED, Flag, flag_names, quality
-from tauwatch.config.schema import Config, listen_address
+from tauwatch.config.schema import Config
 from tauwatch.config.station import resolved
+from tauwatch.config.values import listen_address
 from tauwatch.errors import Failure
 from tauwatch.publish.terminal import PartReport, age, counted, duration, moment, size
 from tauwatch.results import Result

@@ -38,9 +38,9 @@ def beams_of(dni, channel=BROADBAND, to_irradiance=1.0, **columns):
 
 
 def observe(
-    dni, instrument=PLAIN, calibration=None, atmosphere=NO_VALUES, platform=SITE, sister=None, **more
+    dni, instrument=PLAIN, calibration=None, atmosphere=NO_VALUES, platform=SITE, borrowed_water=None, **more
 ):
-    return retrieve(beams_of(dni, **more), instrument, calibration, atmosphere, platform, sister)
+    return retrieve(beams_of(dni, **more), instrument, calibration, atmosphere, platform, borrowed_water)
 
 
 def beam_w_m2(baod):
@@ -167,9 +167,9 @@ def test_volts_need_a_calibration():
 
 
 def test_each_source_of_water_in_its_turn():
-    nan, sister = np.nan, Series(time=np.array([NOON + MINUTE - HOUR]), value=np.array([1.4]))
+    nan, borrowed_water = np.nan, Series(time=np.array([NOON + MINUTE - HOUR]), value=np.array([1.4]))
     columns = {"pwv_cm": [1.4, nan, nan, nan], "temperature_c": 15, "humidity_pct": [50, 50, 50, 0.5]}
-    seen = observe([800] * 4, sister=sister, atmosphere=Atmosphere(pwv_cm=1.4), **columns)
+    seen = observe([800] * 4, borrowed_water=sister, atmosphere=Atmosphere(pwv_cm=1.4), **columns)
     assert seen.extra["pwv_cm"] == pytest.approx([1.4, 1.4, gueymard94_pw(15, 50), 1.4])
     notes = [0, Flag.WATER_FROM_SISTER, Flag.WATER_FROM_HUMIDITY, Flag.ASSUMED_WATER]
     assert list(seen.flags & ~(Flag.ASSUMED_V0 | Flag.ASSUMED_ANGSTROM).value) == notes

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pytest
 
-from tauwatch.config.schema import InstrumentSection
+from tauwatch.config.instrument_keys import InstrumentSection
 from tauwatch.config.station import build_setup
 from validation.sea_states import record, scenario_at
 

@@ -7,8 +7,9 @@ import pytest
 from ingest.problems import InputError
 from processing.models import MODELS
 from tauwatch.config.load import load_config
-from tauwatch.config.schema import Config, Section
+from tauwatch.config.schema import Config
 from tauwatch.config.template import starting_values, write_config
+from tauwatch.config.values import Section
 from tauwatch.service.settings import load_settings
 from tests.support.needs import ROOT
 from tests.support.station import tauwatch
