@@ -65,7 +65,7 @@ def status(
     if json:
         print(standing.model_dump_json(indent=2))
     else:
-        o.show(*terminal.lines(status.findings(standing)))
+        o.show(*terminal.lines(status.parts(standing)))
     raise Exit(0 if standing.ok else 1)
 
 

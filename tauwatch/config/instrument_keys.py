@@ -30,9 +30,11 @@ class ReadingSection(Section):
     """For dates such as 06/02/2024."""
     timezone: Annotated[str, AfterValidator(known_timezone)] | None = None
     """Such as `Europe/Berlin` or `+02:00`, for stamps without a zone; by default UTC."""
-    columns: Annotated[dict[str, Source | tuple[Source, ...]], BeforeValidator(checked_columns)] = {}
+    columns: Annotated[dict[str, Source | tuple[Source, ...]], BeforeValidator(checked_columns)] = Field(
+        default={}
+    )
     """Our names, each with the file's name or position."""
-    units: Annotated[dict[str, str], AfterValidator(checked_units)] = {}
+    units: Annotated[dict[str, str], AfterValidator(checked_units)] = Field(default={})
     """Our names, each with the file's unit."""
     silence_s: Positive = 300.0
     """After this long without bytes, the source counts as silent."""
@@ -138,7 +140,7 @@ class InstrumentSection(ReadingSection):
     """Two temperatures, outside which an alert is raised. A GUVis has `[39.5, 40.5]`."""
     water_coefficients: tuple[Positive, Positive] | None = None
     """`[a, b]` of the 940 nm channel; by default the file's, or usual ones."""
-    channels: dict[int, ChannelSection] = {}
+    channels: dict[int, ChannelSection] = Field(default={})
     """Filters: `channels.510 = {centre_nm = 508.4}`. For a wide one, give the sunlight-weighted centre. The
     width is 10 if left out, or 30 for `led-multichannel`."""
     water_from: Name | None = None

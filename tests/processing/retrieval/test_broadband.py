@@ -169,7 +169,7 @@ def test_volts_need_a_calibration():
 def test_each_source_of_water_in_its_turn():
     nan, borrowed_water = np.nan, Series(time=np.array([NOON + MINUTE - HOUR]), value=np.array([1.4]))
     columns = {"pwv_cm": [1.4, nan, nan, nan], "temperature_c": 15, "humidity_pct": [50, 50, 50, 0.5]}
-    seen = observe([800] * 4, borrowed_water=sister, atmosphere=Atmosphere(pwv_cm=1.4), **columns)
+    seen = observe([800] * 4, borrowed_water=borrowed_water, atmosphere=Atmosphere(pwv_cm=1.4), **columns)
     assert seen.extra["pwv_cm"] == pytest.approx([1.4, 1.4, gueymard94_pw(15, 50), 1.4])
     notes = [0, Flag.WATER_FROM_SISTER, Flag.WATER_FROM_HUMIDITY, Flag.ASSUMED_WATER]
     assert list(seen.flags & ~(Flag.ASSUMED_V0 | Flag.ASSUMED_ANGSTROM).value) == notes

@@ -69,7 +69,7 @@ def test_a_service_seen_from_outside(tmp_path, monkeypatch):
                 assert standing().ok
                 unserved = status.standing(load_config(config).model_copy(update={"web": None}), tmp_path)
             assert (unserved.running, unserved.stale, unserved.ok) == (True, True, False)
-            assert "stale" in next(status.findings(unserved)).subject
+            assert "stale" in next(status.parts(unserved)).subject
 
             assert service.stop() == 0
             while (said := manager.recv(100)) != b"STOPPING=1":
@@ -85,7 +85,7 @@ def test_a_service_seen_from_outside(tmp_path, monkeypatch):
 def test_a_station_that_never_ran(tmp_path):
     found = status.standing(load_config(write_config(tmp_path)), tmp_path)
     assert (found.running, found.ok, (tmp_path / "state").exists()) == (False, False, False)
-    assert next(status.findings(found)).subject == "station: not running"
+    assert next(status.parts(found)).subject == "station: not running"
 
 
 def test_asking_about_the_lock_keeps_no_service_from_starting(tmp_path):
