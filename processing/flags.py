@@ -28,6 +28,7 @@ class Flag(IntFlag):
     NEGATIVE_AOD = 1 << 10
     WITHDRAWN = 1 << 11
     ATTITUDE_MISMATCH = 1 << 12
+    NO_TRUSTED_CHANNEL = 1 << 13
     OFF_SUN = 1 << 15
     SHIP_SHADOW = 1 << 16
     EXHAUST = 1 << 17
@@ -59,8 +60,12 @@ class Flag(IntFlag):
     ASSUMED_LEVEL = 1 << 45
     UNSCREENED = 1 << 46
     IMPLAUSIBLE_INPUT = 1 << 47
+    SUSPECT_CHANNEL = 1 << 48
+    SUSPECT_CALIBRATION = 1 << 49
     EXHAUST_UNCHECKED = 1 << 50
+    SUSPECT_TIME_OR_PLACE = 1 << 51
     ASSUMED_TIMEZONE = 1 << 52
+    STUCK_SIGNAL = 1 << 53
     WATER_FROM_SISTER = 1 << 55
     WATER_FROM_HUMIDITY = 1 << 56
     ASSUMED_ANGSTROM = 1 << 57

@@ -6,13 +6,13 @@ from pathlib import Path
 
 import numpy as np
 
-from alerts.condition import Condition
-from alerts.drift.monitor import find_drift, spectral_outliers
 from ingest.series import read_aod_series
 from processing.arrays import DAY, SECOND, FloatArray, IntArray
 from processing.atmosphere.half_days import half_days
 from processing.calibration.langley.fit import langleys
+from processing.diagnosis.drift.check import find_drift
 from processing.diagnosis.drift.evidence import Evidence, gather
+from processing.diagnosis.finding import Finding
 from processing.instrument import Atmosphere, Instrument
 from processing.navigation import Navigation
 from processing.records import Beams, Observations, Quantity, Samples
@@ -55,7 +55,7 @@ class Cruise:
             halves.append(replace(half, slant=slant, langley_v0=half.langley_v0 * middle**hit))
         return replace(self, history=halves)
 
-    def alerts(self, first: int = 0) -> Iterator[tuple[int, list[Condition]]]:
+    def alerts(self, first: int = 0) -> Iterator[tuple[int, list[Finding]]]:
         """The firm findings after each half day that has evidence, from the `first` on."""
         for index in range(first, len(self.history)):
             if self.history[index].says_anything:
@@ -158,7 +158,7 @@ def langley_scatter(cruises: Iterable[Cruise], channel: int = 500) -> float:
     return float(np.nanstd(np.concatenate(away)))
 
 
-def false_alert(one: Cruise) -> Condition | None:
+def false_alert(one: Cruise) -> Finding | None:
     """The first alert of a cruise in which nothing drifts."""
     return next((found[0] for _, found in one.alerts() if found), None)
 
@@ -197,7 +197,7 @@ def catches(cruises: Sequence[Cruise], *, common: bool = False, **fault: float) 
     ]
 
 
-def _brief(finding: Condition) -> str:
+def _brief(finding: Finding) -> str:
     """A finding's figures, without its sentence."""
     if finding.values.keys() & {"clock_error_min", "tilt_deg"}:  # its size is no change of responsivity
         return finding.summary
@@ -274,17 +274,17 @@ def recording(files: list[Path], overrides: Overrides) -> Recording:
         return Recording(beams, setup.instrument, station.atmosphere, weather)
 
 
-def polarstern(data: Path) -> list[Condition]:
+def polarstern(data: Path) -> list[Finding]:
     """The spectral check of 21 minutes of a GUVis-3511 under its lamp calibration."""
     folder = data / "ps113"
     files = [*sorted(folder.glob("ps113_GUV_*")), *sorted(folder.glob("ps113_*.nc"))]
     given = Overrides(calibration=folder / "v0.csv", cosine_response=next(folder.glob("AngularResponse_*")))
     station, inputs = plan(files, given)
-    ((setup, observations),) = batch.process(inputs, station).observed
-    return spectral_outliers(observations, setup.instrument, setup.calibration)
+    ((setup, _),) = batch.process(inputs, station).observed
+    return [finding for finding in setup.diagnosis.findings if finding.firm]
 
 
-def mfrsr(data: Path) -> dict[str, list[Condition]]:
+def mfrsr(data: Path) -> dict[str, list[Finding]]:
     """Every finding, firm or not, of the clear day under its morning's V0, its afternoon's and their mean."""
     files = sorted((data / "mfrsr").iterdir())
     station, inputs = plan(files, Overrides())
@@ -308,9 +308,9 @@ def santiago(data: Path) -> tuple[Recording, Calibration]:
     return recording(files, overrides), Calibration(tuple(constants))
 
 
-def first_alerts(one: Cruise, first: int = 0) -> dict[int | None, tuple[float, Condition]]:
+def first_alerts(one: Cruise, first: int = 0) -> dict[int | None, tuple[float, Finding]]:
     """By channel, the first alert and the clear days before it."""
-    found: dict[int | None, tuple[float, Condition]] = {}
+    found: dict[int | None, tuple[float, Finding]] = {}
     for count, (_, findings) in enumerate(one.alerts(first), 1):
         for finding in findings:
             found.setdefault(finding.channel, (count / 2, finding))

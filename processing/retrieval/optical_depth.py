@@ -1,6 +1,6 @@
 """From the direct beam to aerosol optical depth. Each row is worked out from that row alone."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -23,6 +23,7 @@ from processing.retrieval.file_constants import (
     split_by_file_constants,
     without_file_constants,
 )
+from processing.retrieval.margins import MOST_ADDED_U95, Margin, RowMargins, by_row, withheld_flags
 from processing.retrieval.transmittance import Transmittance, half_or_more, transmittance
 from processing.retrieval.uncertainty import AUREOLE_U95, COLLIMATOR_U95, aod_uncertainty
 from processing.retrieval.water import retrieved_water_cm, water_column
@@ -44,17 +45,22 @@ def retrieve(
     atmosphere: Atmosphere,
     navigation: Navigation,
     borrowed_water: Series | None = None,
+    margins: Sequence[Margin] = (),
 ) -> Observations:
-    """AOD with its uncertainty, irradiances and what derives from them. No row is dropped."""
+    """AOD with its uncertainty, irradiances and what derives from them. No row is dropped.
+
+    With `margins`, the rows must be in time order.
+    """
     beams = replace(beams, flags=beams.flags | obstruction_flags(beams, instrument))
 
     def of(part: Beams, own: Instrument) -> Observations:
         sources = Sources(part, navigation, atmosphere, borrowed_water)
+        against = by_row(margins, part.time, part.channels)
         if part.channels == (BROADBAND,):
             return retrieve_broadband(
-                replace(part, flags=part.flags | _sun_flags(part)), own, calibration, sources
+                replace(part, flags=part.flags | _sun_flags(part)), own, calibration, sources, against
             )
-        return _retrieve(part, own, calibration, sources)
+        return _retrieve(part, own, calibration, sources, against)
 
     with np.errstate(all="ignore"):  # NaN stands for whatever cannot be computed, and a flag says why
         if BROADBAND in beams.channels and len(beams.channels) > 1:
@@ -79,7 +85,11 @@ def _in_order(parts: list[tuple[IntArray, Observations]]) -> Observations:
 
 
 def _retrieve(
-    beams: Beams, instrument: Instrument, calibration: Calibration | None, sources: Sources
+    beams: Beams,
+    instrument: Instrument,
+    calibration: Calibration | None,
+    sources: Sources,
+    against: RowMargins,
 ) -> Observations:
     optics = channel_optics(instrument, beams.channels)
     passed = transmittance(beams, optics, calibration)
@@ -98,7 +108,7 @@ def _retrieve(
     )
     wet = water_extinction(beams, optics, water)
     measured = np.where(optics.gives_aod, beyond_dry - wet.depth, np.nan)
-    slant = without_aureole(beams, optics, measured)
+    slant = without_aureole(beams, optics, measured, against.suspect)
     _, airmass = scattering_airmasses(instrument.airmass, beams.sza_deg[:, None], beams.altitude_m[:, None])
     aod, known = slant / airmass, np.isfinite(slant)
     u95, noise = aod_uncertainty(
@@ -107,11 +117,15 @@ def _retrieve(
         aod=aod,
         total_slant=total,
         aureole_slant=slant - measured,
-        v0_u95=passed.v0_u95,
+        v0_u95=np.maximum(passed.v0_u95, against.v0_u95),
         gas_variance=dry.variance + wet.variance,
         aureole_u95=COLLIMATOR_U95 if instrument.field_of_view_deg else AUREOLE_U95,
     )
+    added = against.added_u95(beams, total, airmass)
+    u95, withheld = u95 + added, added > MOST_ADDED_U95
     flags |= half_or_more(aod < -u95, known) * Flag.NEGATIVE_AOD.value
+    flags |= withheld_flags(against, known, withheld)
+    aod, u95, known = np.where(withheld, np.nan, aod), np.where(withheld, np.nan, u95), known & ~withheld
     circumsolar_ratio = 1 - np.exp(measured - slant)
     dni, ghi, dhi = _irradiances(beams, passed.to_irradiance, circumsolar_ratio)
     return Observations(
@@ -130,7 +144,7 @@ def _retrieve(
         dhi=dhi,
         extra={
             **without_file_constants(beams.extra),
-            **_spectral_shape(np.where(optics.in_fits, aod, np.nan), optics.centre_nm),
+            **_spectral_shape(np.where(optics.in_fits & ~against.suspect, aod, np.nan), optics.centre_nm),
             "circumsolar_ratio": _near_reference(circumsolar_ratio, optics.centre_nm),
             "circumsolar_irradiance": _near_reference(
                 beams.signal * circumsolar_ratio * passed.to_irradiance, optics.centre_nm

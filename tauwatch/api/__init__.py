@@ -26,7 +26,7 @@ from tauwatch.config.station import build_station, resolved
 from tauwatch.publish import langley_tables
 from tauwatch.publish.export.stored import stored_table
 from tauwatch.publish.export.table import Selection
-from tauwatch.publish.summary import REMEDIES, suspect_channels
+from tauwatch.publish.summary import REMEDIES, finding_lines
 from tauwatch.store.database import read_snapshot
 
 if TYPE_CHECKING:
@@ -60,7 +60,7 @@ def process(
     warn(outcome.problems)
     for setup, observations in outcome.observed:
         notes = [remedy for flag, remedy in REMEDIES.items() if (observations.flags & flag).any()]
-        warn(f"{setup.name}: {note.strip()}" for note in (*notes, *suspect_channels(setup, observations)))
+        warn(f"{setup.name}: {note.strip()}" for note in (*notes, *finding_lines(setup)))
     return result_frame(*outcome.table())
 
 

@@ -12,13 +12,16 @@ from processing.calibration.comparison import DEFAULT_WINDOW_NS
 from processing.calibration.langley.estimate import Estimate
 from processing.calibration.langley.fit import NO_BROADBAND, Fit, Method, fits, spectral
 from processing.calibration.transfer import FARTHEST_KM, Pairs, paired
+from processing.diagnosis.finding import SPOILS_BEAMS
 from processing.navigation import Navigation
 from processing.records import Beams, Observations
+from processing.retrieval.margins import without
 from processing.spans import Span
 from tauwatch.batch.process import Inputs, Progress, measured
 from tauwatch.config.station import Setup, Station
 from tauwatch.pipeline.beam_builder import BeamBuilder
 from tauwatch.pipeline.core import Pipeline
+from tauwatch.pipeline.diagnosis import diagnose_all
 from tauwatch.pipeline.platform import WEATHER
 from tauwatch.results import replacing
 
@@ -42,6 +45,7 @@ def langley_fits(
     """The fits of every half day in the files, and what was wrong with the files."""
     setup, found = only_setup(inputs), list[Fit]()
     with measured(inputs, station, progress) as pipeline:
+        diagnose_all(pipeline)
         builder = pipeline.builder(setup)
         for day, beams in _days(builder, LONGEST_HALF_DAY_NS, NO_BROADBAND):
             for half in half_days(beams):
@@ -65,6 +69,7 @@ def reference_pairs(
     """The files' beams beside a reference's rows, and what was wrong with the files."""
     setup = only_setup(inputs)
     with measured(inputs, station, progress) as pipeline:
+        diagnose_all(pipeline)
         builder = pipeline.builder(setup)
         days = _days(builder, 0, "a pyrheliometer has no V0 to transfer; see `tauwatch fit-regression`")
         parts = [paired(beams, reference.between(*day), window_ns) for day, beams in days]
@@ -93,6 +98,7 @@ def _days(builder: BeamBuilder, margin_ns: int, if_broadband: str) -> Iterator[t
     for day in builder.beams.days():
         if (beams := builder.beams.read(day.start - margin_ns, day.end + margin_ns)) is None:
             continue
+        beams = without(beams, builder.setup.diagnosis.spoiling)
         if np.isnan((narrow := spectral(beams)).signal).all() and narrow.channels != beams.channels:
             broadband = True
         else:
@@ -108,4 +114,9 @@ def _weather(pipeline: Pipeline, beams: Beams) -> Navigation:
 
 def _problems(inputs: Inputs, builder: BeamBuilder) -> list[str]:
     tallies = [*(file.problems for file in inputs.files()), builder.problems]
-    return list(dict.fromkeys(message for tally in tallies for message in tally.messages()))
+    spoilt = (
+        f"{each.instrument}: {each.summary} Those rows are left out. {each.action}"
+        for each in builder.setup.diagnosis.findings
+        if each.cause in SPOILS_BEAMS and each.margins
+    )
+    return [*dict.fromkeys(message for tally in tallies for message in tally.messages()), *spoilt]

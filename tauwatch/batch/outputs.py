@@ -9,7 +9,7 @@ from tauwatch.config.load import load_config
 from tauwatch.config.station import Station
 from tauwatch.publish.export.provenance import provenance_of
 from tauwatch.publish.export.table import Table, survey
-from tauwatch.publish.summary import summary, suspect_channels
+from tauwatch.publish.summary import finding_lines, summary
 from tauwatch.store.ledger_file import FILE_NAME
 
 
@@ -36,7 +36,7 @@ def summary_lines(outcome: Outcome, station: Station) -> list[str]:
     report = [
         line
         for setup, observations in outcome.observed
-        for line in (*summary(setup.name, observations), *suspect_channels(setup, observations))
+        for line in (*summary(setup.name, observations), *finding_lines(setup))
     ]
     for setup in station.setups:
         if setup.calibration and setup.calibration_file and setup.calibration_file.name == FILE_NAME:

@@ -17,6 +17,7 @@ from tauwatch.batch.prefetch import prefetched
 from tauwatch.config.station import Setup, Station
 from tauwatch.pipeline.beam_builder import BeamBuilder
 from tauwatch.pipeline.core import Pipeline
+from tauwatch.pipeline.diagnosis import diagnose_all
 from tauwatch.results import Result, column_order, result_columns, results
 from tauwatch.store.database import temporary_store
 
@@ -64,11 +65,15 @@ def process(inputs: Inputs, station: Station, progress: Progress = lambda _: Non
     outcome = Outcome([], [])
     with measured(inputs, station, progress) as pipeline:
         tallies: list[Problems] = [file.problems for file in inputs.files()]
-        for builder in pipeline.builders.values():
-            tallies.append(builder.problems)
-            days = [seen for day in builder.beams.days() if (seen := pipeline.observe(builder, day))]
-            if days:
-                outcome.observed.append((builder.setup, Observations.join(days)))
+        tallies += [builder.problems for builder in pipeline.builders.values()]
+        plain = diagnose_all(pipeline)
+        affected = any(builder.setup.diagnosis.margins for builder in pipeline.builders.values())
+        for name, observations in plain.items():
+            builder = pipeline.builders[name]
+            if affected:
+                days = (pipeline.observe(builder, day) for day in builder.beams.days())
+                observations = Observations.join([seen for seen in days if seen])
+            outcome.observed.append((builder.setup, observations))
     outcome.problems = list(dict.fromkeys(message for tally in tallies for message in tally.messages()))
     if not outcome.observed:
         raise InputError("\n".join([*outcome.problems, "the radiometer's files hold no whole observation"]))

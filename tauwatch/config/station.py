@@ -8,6 +8,8 @@ from pathlib import Path
 from ingest.decoders.base import Options
 from ingest.instrument_tables import read_calibration, read_cosine_response
 from ingest.problems import InputError
+from processing.diagnosis.finding import Diagnosis
+from processing.diagnosis.record import Event
 from processing.instrument import (
     Atmosphere,
     Channel,
@@ -41,6 +43,8 @@ class Setup:
     water_from: str | None = None  # the instrument whose water vapour it uses
     calibration_file: Path | None = None
     auto_calibrate: bool = False
+    events: tuple[Event, ...] = ()  # from the ledger
+    diagnosis: Diagnosis = Diagnosis()  # noqa: RUF009 (it is frozen)
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,6 @@
 """The one pipeline: decoded records in, screened observations out."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -9,6 +9,7 @@ from processing.atmosphere.ancillary import BORROWED_WATER_HOLDS_NS
 from processing.flags import REJECTED, Flag
 from processing.records import Observations, Quantity, Readings, Series
 from processing.retrieval.aerosol_class import classify
+from processing.retrieval.margins import Margin, by_row
 from processing.retrieval.optical_depth import retrieve
 from processing.screening.screen import LOOK_AHEAD_NS, LOOK_BACK_NS, screen
 from processing.spans import Span, merged
@@ -25,14 +26,14 @@ class Pipeline:
     """A station's instruments on their shared platform, over a database with their tracks."""
 
     def __init__(self, db: Database, station: Station) -> None:
-        self._db, self._station = db, station
+        self._db, self.station = db, station
         self.platform = Platform(db, station)
         self.builders: dict[str, BeamBuilder] = {}
 
     def builder(self, setup: Setup) -> BeamBuilder:
         """The place to add an instrument's samples."""
         if setup.name not in self.builders:
-            moving = self._station.site is None
+            moving = self.station.site is None
             kind = SweepBeamBuilder if setup.instrument.band else DirectBeamBuilder
             self.builders[setup.name] = kind(self._db, setup, self.platform, moving)
         return self.builders[setup.name]
@@ -50,23 +51,28 @@ class Pipeline:
                         builder.reconsider(influence, now_ns)
         return weather
 
-    def observe(self, builder: BeamBuilder, span: Span) -> Observations | None:
+    def observe(self, builder: BeamBuilder, span: Span, *, with_findings: bool = True) -> Observations | None:
         """A period's observations, screened against all that is known of the time around them."""
         beams = builder.beams.read(span.start - LOOK_BACK_NS, span.end + LOOK_AHEAD_NS)
         if beams is None:
             return None
         setup, covered = builder.setup, Span(int(beams.time[0]), int(beams.time[-1]))
-        weather, water = self.platform.navigation(WEATHER, covered), self._borrowed_water(setup, covered)
-        retrieved = retrieve(
-            beams, setup.instrument, setup.calibration, self._station.atmosphere, weather, water
+        weather, water = (
+            self.platform.navigation(WEATHER, covered),
+            self._borrowed_water(setup, covered, with_findings),
         )
-        observations = screen(retrieved).between(*span)
+        margins = setup.diagnosis.margins if with_findings else ()
+        retrieved = retrieve(
+            beams, setup.instrument, setup.calibration, self.station.atmosphere, weather, water, margins
+        )
+        observations = screen(_trusted(retrieved, margins)).between(*span)
         if not len(observations):
             return None
         if setup.calibration is not None:
             versions = setup.calibration.version_codes(observations.time)
             observations = replace(observations, extra={**observations.extra, VERSION_COLUMN: versions})
-        return classify(observations, self._station.class_thresholds)
+        classified = classify(observations, self.station.class_thresholds)
+        return replace(classified, aod=retrieved.between(*span).aod)
 
     def changed(self, setup: Setup, measured: Mapping[str, list[Span]], weather: list[Span]) -> list[Span]:
         """The periods in which new beams, by instrument, and new weather may change its optical depths."""
@@ -76,19 +82,30 @@ class Pipeline:
             spans += [Span(start, end + BORROWED_WATER_HOLDS_NS) for start, end in borrowed]
         return merged(spans)
 
-    def _borrowed_water(self, setup: Setup, span: Span) -> Series | None:
+    def _borrowed_water(self, setup: Setup, span: Span, with_findings: bool) -> Series | None:
         """What the `water_from` instrument measured under a clear sky, as far as it bears on a period."""
         water_source = self.builders.get(setup.water_from or "")
         seen = (
             None
             if water_source is None
-            else self.observe(water_source, Span(span.start - BORROWED_WATER_HOLDS_NS, span.end))
+            else self.observe(
+                water_source,
+                Span(span.start - BORROWED_WATER_HOLDS_NS, span.end),
+                with_findings=with_findings,
+            )
         )
         if seen is None:
             return None
         water_cm = seen.column(Quantity.WATER)
         unfit = REJECTED | Flag.ASSUMED_WATER.value | Flag.WATER_FROM_HUMIDITY.value
         return Series(time=seen.time, value=water_cm).take(np.isfinite(water_cm) & (seen.flags & unfit == 0))
+
+
+def _trusted(observations: Observations, margins: Sequence[Margin]) -> Observations:
+    """Without the AOD of suspect channels. A row that has no others keeps them: it must still be screened."""
+    suspect = by_row(margins, observations.time, observations.channels).suspect
+    suspect &= (np.isfinite(observations.aod) & ~suspect).any(axis=1, keepdims=True)
+    return replace(observations, aod=np.where(suspect, np.nan, observations.aod))
 
 
 def screened_with(span: Span) -> Span:

@@ -35,6 +35,10 @@ WORDS = {
         "Motion does not match",
         "The signal does not follow the motion. Check the signs of roll and pitch, and the clock lag.",
     ),
+    "no_trusted_channel": (
+        "No trusted channel",
+        "A finding, named by another flag, leaves no channel within 0.1.",
+    ),
     "off_sun": ("Off the sun", "The instrument was not pointing at the sun. Check its tracker."),
     "ship_shadow": ("Sun blocked", "The sun is behind a mast or another known obstruction."),
     "exhaust": ("Exhaust", "The funnel's plume may lie in front of the sun."),
@@ -62,8 +66,21 @@ WORDS = {
     "assumed_level": ("Assumed level", "Nothing reports the instrument's tilt."),
     "unscreened": ("Not screened for cloud", "There are no readings nearby to screen this one against."),
     "implausible_input": ("Implausible input", "A V0 or a weather value is out of range, and is not used."),
+    "suspect_channel": (
+        "Suspect channel",
+        "A channel disagrees with the rest. Its uncertainty is wider, or its AOD is empty.",
+    ),
+    "suspect_calibration": (
+        "Suspect calibration",
+        "All channels are off together. The uncertainty is wider.",
+    ),
     "exhaust_unchecked": ("Exhaust not checked", "There is no wind or heading to locate the exhaust."),
+    "suspect_time_or_place": (
+        "Wrong time or place",
+        "The light does not fit the sun at this clock and position.",
+    ),
     "assumed_timezone": ("Time zone assumed", "The instrument's times are taken for UTC."),
+    "stuck_signal": ("Stuck signal", "A signal, the attitude or the position repeats itself."),
     "water_from_sister": ("Water vapour borrowed", "Another instrument measured the water vapour."),
     "water_from_humidity": ("Water vapour estimated", "The water vapour is estimated from humidity."),
     "assumed_angstrom": ("Ångström exponent assumed", "A broadband beam cannot show the Ångström exponent."),

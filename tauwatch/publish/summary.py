@@ -5,8 +5,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from alerts.drift.monitor import spectral_outliers
 from processing.arrays import date_and_minute
+from processing.diagnosis.finding import FINDING_FLAGS
 from processing.flags import REJECTED, Flag, flag_names, quality, unrejected
 from processing.records import Observations
 from tauwatch.config.station import Setup
@@ -36,15 +36,13 @@ def summary(name: str, observations: Observations) -> Iterator[str]:
     yield from (f"  {flag_names(flag)}: {remedy}" for flag, remedy in REMEDIES.items() if flag in raised)
 
 
-def suspect_channels(setup: Setup, observations: Observations) -> Iterator[str]:
-    """A warning for each channel whose AOD does not fit the others'."""
-    for finding in spectral_outliers(observations, setup.instrument, setup.calibration):
-        size, u95, effect = (finding.values[name] for name in ("size", "size_u95", "aod_effect"))
-        yield (
-            f"  suspect channel: AOD at {finding.channel} nm is {abs(effect):.3f} "
-            f"{'above' if effect > 0 else 'below'} the other channels' curve, as if its signal were "
-            f"{100 * abs(size):.1f} ± {100 * u95:.1f} % {'low' if size < 0 else 'high'}; check its V0"
-        )
+def finding_lines(setup: Setup) -> Iterator[str]:
+    """Each firm finding under the name of its flag, with its likely cause and what to do."""
+    for finding in setup.diagnosis.findings:
+        if finding.firm:
+            flags = next((margin.flags & FINDING_FLAGS for margin in finding.margins), 0)
+            title = (flag_names(flags) or finding.cause.value).replace("_", " ")
+            yield f"  {title}: {finding.summary} {finding.explanation} {finding.action}"
 
 
 def _typical(clear: Observations) -> Iterator[str]:

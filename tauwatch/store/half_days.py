@@ -2,21 +2,13 @@
 
 import json
 import math
-from dataclasses import asdict, dataclass
+from dataclasses import asdict
 
 from processing.calibration.langley.record import Langley
 from processing.diagnosis.drift.evidence import Evidence
+from processing.diagnosis.record import HalfDay
 from processing.spans import Span
 from tauwatch.store.database import Database
-
-
-@dataclass(frozen=True)
-class HalfDay:
-    """An unfinished one has evidence, but no Langley fits yet."""
-
-    finished: bool
-    langleys: list[Langley]
-    evidence: Evidence
 
 
 def store(db: Database, instrument: str, half: HalfDay) -> None:

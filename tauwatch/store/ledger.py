@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Literal
 
+from processing.diagnosis.record import Event
 from processing.v0 import ALWAYS, Calibration, Constant, Period
 
 Kind = Literal["file", "import", "lamp", "langley", "rollback", "cleaning", "hardware"]
@@ -143,6 +144,13 @@ class Ledger:
             Version(period, end, max((self.origins[c] for c in period.constants), key=lambda e: e.number))
             for period, end in zip(periods, ends, strict=False)
         ]
+
+    def events(self) -> tuple[Event, ...]:
+        """The cleanings and changes of hardware, in time order."""
+        found = (
+            Event(e.kind, e.time_ns) for e in self.standing if e.kind == "cleaning" or e.kind == "hardware"
+        )
+        return tuple(sorted(found, key=lambda event: event.time_ns))
 
     def period_start_ns(self) -> int | None:
         """The time of the last cleaning or hardware change."""

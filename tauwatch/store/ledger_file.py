@@ -81,8 +81,10 @@ class LedgerFile:
         """The instrument with the calibration that the service would use. This writes nothing."""
         if not self.ledger(setup.name).entries:
             return setup
-        calibration = self.with_file(setup, time.time_ns()).calibration
-        return replace(setup, calibration=calibration, calibration_file=self.path)
+        ledger = self.with_file(setup, time.time_ns())
+        return replace(
+            setup, calibration=ledger.calibration, calibration_file=self.path, events=ledger.events()
+        )
 
     def enter_file(self, setup: Setup, now_ns: int) -> None:
         """Take in the config's calibration file, if its content is new."""

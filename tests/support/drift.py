@@ -4,7 +4,7 @@ from functools import cache
 
 import numpy as np
 
-from alerts.drift.monitor import find_drift
+from processing.diagnosis.drift.check import find_drift
 from validation.drift import cruise
 
 

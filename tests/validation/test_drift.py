@@ -3,8 +3,8 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from alerts.drift.monitor import find_drift
 from processing.arrays import MINUTE
+from processing.diagnosis.drift.check import find_drift
 from processing.diagnosis.drift.evidence import gather
 from processing.instrument import Atmosphere
 from processing.retrieval.optical_depth import retrieve

@@ -7,7 +7,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from processing.arrays import MINUTE, FloatArray, IntArray
+from processing.arrays import MINUTE, BoolArray, FloatArray, IntArray
 from processing.atmosphere.gases import channel_optics, gives_aod
 from processing.calibration.langley.record import Langley
 from processing.flags import REJECTED, Flag
@@ -62,8 +62,12 @@ class Evidence:
         """Without what was measured before a time."""
         if start_ns <= self.start_ns:
             return self
-        kept = {name: getattr(self, name)[self.time >= start_ns] for name in _BY_BLOCK}
-        return replace(self, start_ns=start_ns, langley_v0=self.langley_v0 * np.nan, **kept)
+        kept = self.blocks(self.time >= start_ns)
+        return replace(kept, start_ns=start_ns, langley_v0=self.langley_v0 * np.nan)
+
+    def blocks(self, chosen: BoolArray) -> Self:
+        """With only these blocks."""
+        return replace(self, **{name: getattr(self, name)[chosen] for name in _BY_BLOCK})
 
     def to_json(self) -> dict[str, Any]:
         """Plain numbers and lists, with None for NaN."""

@@ -15,6 +15,7 @@ from processing.records import Beams, Observations, Quantity
 from processing.retrieval.broadband.clearness import clearness_index
 from processing.retrieval.broadband.conversion import REGRESSION_NM, spectral_over_broadband
 from processing.retrieval.broadband.gueymard import SOLAR_CONSTANT, gas_slant_depth
+from processing.retrieval.margins import MOST_ADDED_U95, RowMargins, withheld_flags
 from processing.retrieval.transmittance import Transmittance, transmittance
 from processing.retrieval.uncertainty import aod_uncertainty
 from processing.v0 import DEFAULT_RELATIVE_U95, Calibration
@@ -30,7 +31,11 @@ _NORMAL_95 = 1.96
 
 
 def retrieve_broadband(
-    beams: Beams, instrument: Instrument, calibration: Calibration | None, sources: Sources
+    beams: Beams,
+    instrument: Instrument,
+    calibration: Calibration | None,
+    sources: Sources,
+    against: RowMargins,
 ) -> Observations:
     """AOD at `CHANNELS`, with the broadband quantities as extra columns."""
     settings, airmass = instrument.pyrheliometer, water_airmass(beams.sza_deg)
@@ -50,9 +55,13 @@ def retrieve_broadband(
         aod=baod[:, None],
         total_slant=total[:, None],
         aureole_slant=aureole[:, None],
-        v0_u95=passed.v0_u95,
+        v0_u95=np.maximum(passed.v0_u95, against.v0_u95),
         gas_variance=(gas_variance + aureole_variance)[:, None],
     )
+    added = against.added_u95(beams, total[:, None], airmass[:, None])
+    withheld = added > MOST_ADDED_U95
+    flags |= withheld_flags(against, np.isfinite(baod)[:, None], withheld)
+    baod, baod_u95 = np.where(withheld[:, 0], np.nan, baod), np.where(withheld, np.nan, baod_u95 + added)
     aod, gain, method_u95 = (
         _by_turbidity(baod, airmass, water, angstrom)
         if settings.regression is None

@@ -9,8 +9,6 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from ingest.formats import NO_OPTIONS
-from ingest.problems import Problems
-from ingest.series.records import observations
 from processing.arrays import FloatArray, date_and_minute, iso_date
 from processing.flags import INVALID, REJECTED, Flag, flag_names, quality
 from processing.instrument import Instrument
@@ -24,7 +22,7 @@ from tauwatch.publish.flag_words import explained
 from tauwatch.publish.plots import cruise, quicklook
 from tauwatch.publish.report import explanations, station_records
 from tauwatch.publish.report.page import Html, document, facts, picture, table, tag
-from tauwatch.publish.summary import suspect_channels
+from tauwatch.publish.summary import finding_lines
 from tauwatch.results import replacing
 
 _ABOUT = {
@@ -107,10 +105,8 @@ def _cautions(rows: Block, setup: Setup) -> Iterator[Html]:
         counted = rows if flag is Flag.PROVISIONAL else clear
         if count := np.count_nonzero(counted.flags & flag.value):
             yield tag("aside", f"{count:,} of {len(counted):,} {text}")
-    if clear.headline_nm() is not None:
-        seen = observations(clear.time, clear.flags, clear.extra, "", Problems())
-        for line in map(str.strip, suspect_channels(setup, seen)):
-            yield tag("aside", f"{line[0].upper()}{line[1:]}.")
+    for line in map(str.strip, finding_lines(setup)):
+        yield tag("aside", f"{line[0].upper()}{line[1:]}")
 
 
 def _track(rows: Block) -> Iterator[Html]:

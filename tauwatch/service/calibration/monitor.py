@@ -4,11 +4,13 @@ import time
 from collections.abc import Iterable, Iterator
 from dataclasses import asdict, dataclass, replace
 
-from alerts.drift.monitor import Drift, channel_drift, find_drift
+from alerts.findings import conditions
 from processing.arrays import DAY, MINUTE
 from processing.atmosphere.half_days import LONGEST_HALF_DAY_NS, half_days
 from processing.calibration.langley.fit import langleys
+from processing.diagnosis.drift.check import Drift, channel_drift, find_drift
 from processing.diagnosis.drift.evidence import gather
+from processing.diagnosis.record import HalfDay
 from processing.records import Beams
 from processing.spans import LATEST, Span, merged
 from tauwatch.pipeline.beam_builder import BeamBuilder
@@ -125,7 +127,7 @@ class CalibrationMonitor:
                         f"langley {half.evidence.start_ns} {name}", self._fit_points(name, half)
                     )
 
-    def _half_days(self, builder: BeamBuilder, span: Span) -> Iterator[stored.HalfDay]:
+    def _half_days(self, builder: BeamBuilder, span: Span) -> Iterator[HalfDay]:
         setup = builder.setup
         around = builder.beams.read(span.start - LONGEST_HALF_DAY_NS, span.end + LONGEST_HALF_DAY_NS)
         for beams in half_days(around) if around else ():
@@ -138,9 +140,7 @@ class CalibrationMonitor:
                 fits = langleys(beams, setup.instrument, self._station.atmosphere, weather)
             observations = self._pipeline.observe(builder, period)
             assert observations is not None
-            yield stored.HalfDay(
-                finished, fits, gather(observations, fits, setup.instrument, setup.calibration)
-            )
+            yield HalfDay(finished, fits, gather(observations, fits, setup.instrument, setup.calibration))
 
     def _check_calibration(self, builder: BeamBuilder, now_ns: int) -> None:
         """Report drift, and propose new constants if the Langley fits call for them."""
@@ -158,23 +158,21 @@ class CalibrationMonitor:
                 :MOST_COMPARED_INSTRUMENTS
             ]
         }
-        conditions = find_drift(name, history, calibration, period_start_ns=period_start_ns, sisters=others)
+        findings = find_drift(name, history, calibration, period_start_ns=period_start_ns, sisters=others)
         drifts = channel_drift(history, calibration, period_start_ns=period_start_ns)
         with transaction(self._db):
-            self._alerting.report(f"drift/{name}", conditions, now_ns)
+            self._alerting.report(f"drift/{name}", conditions(findings), now_ns)
             save_state(self._db, DRIFT_KEY + name, [asdict(drift) for drift in drifts], now_ns)
             at_ns = history[-1].end_ns
             self._publisher.points(
                 f"drift {at_ns} {name}", self._drift_points(name, drifts, at_ns), frequent=True
             )
-        stepped_ns = max(
-            (found.since_ns for found in conditions if found.firm and found.since_ns), default=None
-        )
+        stepped_ns = max((found.span.start for found in findings if found.firm), default=None)
         consider(
             self._store, builder.setup, [fit for half in halves for fit in half.langleys], stepped_ns, now_ns
         )
 
-    def _fit_points(self, name: str, half: stored.HalfDay) -> list[Point]:
+    def _fit_points(self, name: str, half: HalfDay) -> list[Point]:
         in_force = dict(zip(half.evidence.channels, half.evidence.v0.tolist(), strict=True))
         points = []
         for fit in half.langleys:

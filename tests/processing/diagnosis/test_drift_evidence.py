@@ -3,8 +3,8 @@ import json
 import numpy as np
 import pytest
 
-from alerts.drift.monitor import channel_drift, find_drift, spectral_outliers
 from processing.arrays import DAY, HOUR, MINUTE
+from processing.diagnosis.drift.check import channel_drift, find_drift, spectral_outliers
 from processing.diagnosis.drift.evidence import Evidence, gather
 from processing.instrument import Atmosphere, Instrument
 from processing.navigation import Navigation

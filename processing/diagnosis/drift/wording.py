@@ -2,18 +2,19 @@
 
 import math
 
-from alerts.condition import Condition
 from processing.arrays import date_and_minute
 from processing.diagnosis.drift.geometry import Asymmetry
 from processing.diagnosis.drift.offsets import Offset
+from processing.diagnosis.finding import Cause, Finding
+from processing.flags import Flag
+from processing.retrieval.margins import Margin, rounded_up
+from processing.spans import LATEST, Span
 
-RULE = "drift"
-CRITICAL_AOD_EFFECT = 0.05
 _RECALIBRATE = "accept a new V0 from Langley fits"
 _CLEAN = "Clean the diffuser or window, check its level, and log the cleaning."
 
 
-def of_offset(name: str, offset: Offset, airmass: float) -> Condition:
+def of_offset(name: str, offset: Offset, airmass: float) -> Finding:
     """`airmass` is that of the highest sun, where the effect on AOD is largest."""
     size, effect = math.expm1(offset.size), -offset.size / airmass
     u95 = 2 * offset.sd * (1 + size)
@@ -24,25 +25,33 @@ def of_offset(name: str, offset: Offset, airmass: float) -> Condition:
         cause += f" An opposite change at {offset.rival} nm would look much the same."
     if offset.or_sister:
         cause += " The fault may instead be the opposite one in the other instrument: check both."
-    return Condition(
-        rule=RULE,
-        subject=name,
-        channel=offset.channel,
-        severity="critical" if abs(effect) >= CRITICAL_AOD_EFFECT else "warning",
+    span, channels = Span(offset.since_ns, LATEST), () if offset.channel is None else (offset.channel,)
+    flag = Flag.SUSPECT_CHANNEL if channels else Flag.SUSPECT_CALIBRATION
+    margin = Margin(
+        span=span, channels=channels, flags=flag.value, ln_signal=rounded_up(abs(offset.size) + offset.sd)
+    )
+    return Finding(
+        instrument=name,
+        cause=Cause.DRIFT,
+        channels=channels,
         summary=(
             f"{who} {least}{100 * abs(size):.1f} ± {100 * u95:.1f} % {'low' if size < 0 else 'high'} "
             f"{_when(offset)}, which makes AOD up to {abs(effect):.3f} too {'high' if size < 0 else 'low'} "
             f"(evidence: {'; '.join(offset.witnesses)})."
         ),
-        cause=cause,
+        explanation=cause,
         action=action,
-        since_ns=offset.since_ns,
-        values={"size": size, "size_u95": u95, "aod_effect": effect},
+        span=span,
+        size=size,
+        size_u95=u95,
+        aod_effect=effect,
+        evidence=offset.witnesses,
+        margins=(margin,) * offset.firm,
         firm=offset.firm,
     )
 
 
-def of_asymmetry(name: str, found: Asymmetry, airmass: float) -> Condition:
+def of_asymmetry(name: str, found: Asymmetry, airmass: float) -> Finding:
     """Its size is the change of responsivity that would have the same effect on AOD."""
     if found.kind == "clock":
         sign = "Morning and afternoon V0 differ with the spectrum of Rayleigh scattering"
@@ -59,19 +68,18 @@ def of_asymmetry(name: str, found: Asymmetry, airmass: float) -> Condition:
         cause, key = "A moved mount.", "tilt_deg"
         action = "Level the radiometer or put its mounting angles in the config, and log the change."
     size = found.aod_effect * airmass
-    return Condition(
-        rule=RULE,
-        subject=name,
+    return Finding(
+        instrument=name,
+        cause=Cause.DRIFT,
         summary=f"{sign}, as if {amount}, which moves AOD by about {found.aod_effect:.3f}.",
-        cause=cause,
+        explanation=cause,
         action=action,
-        since_ns=found.since_ns,
-        values={
-            "size": size,
-            "size_u95": 2 * size * found.sd / abs(found.size),
-            "aod_effect": found.aod_effect,
-            key: found.size,
-        },
+        span=Span(found.since_ns, LATEST),
+        size=size,
+        size_u95=2 * size * found.sd / abs(found.size),
+        aod_effect=found.aod_effect,
+        evidence=(sign,),
+        values={key: found.size},
         firm=found.firm,
     )
 

@@ -7,17 +7,14 @@ from types import MappingProxyType
 
 import numpy as np
 
-from alerts.condition import Condition
-from alerts.drift import wording
-from processing.arrays import DAY, FloatArray, IntArray
-from processing.diagnosis.drift import sky
-from processing.diagnosis.drift.evidence import Evidence, gather
+from processing.arrays import FloatArray, IntArray
+from processing.diagnosis.drift import sky, wording
+from processing.diagnosis.drift.evidence import Evidence
 from processing.diagnosis.drift.geometry import Asymmetry, asymmetry
 from processing.diagnosis.drift.offsets import offsets
 from processing.diagnosis.drift.readings import History
-from processing.flags import unrejected
-from processing.instrument import Instrument
-from processing.records import Observations
+from processing.diagnosis.finding import Diagnosis, Finding
+from processing.diagnosis.record import Check, Record, Summary
 from processing.v0 import ALWAYS, Calibration
 
 MOST_HALF_DAYS = 120  # with evidence; older ones are not looked at
@@ -43,7 +40,7 @@ def find_drift(
     *,
     period_start_ns: int | None = None,
     sisters: Mapping[str, Sequence[Evidence]] = _NO_SISTERS,
-) -> list[Condition]:
+) -> list[Finding]:
     """What is wrong now: a finding for each drifted channel, and at most one for the whole instrument.
 
     Nothing counts from before `period_start_ns`, the last cleaning or change of hardware.
@@ -57,8 +54,8 @@ def find_drift(
         views = [_findings(name, view, others) for view in _views(history, calibration, period_start_ns)]
     if not views:
         return []
-    then = {finding.key: finding.firm for finding in views[-1]}
-    return [replace(now, firm=now.firm and then[now.key]) for now in views[0] if now.key in then]
+    then = {finding.channel: finding.firm for finding in views[-1]}
+    return [replace(now, firm=now.firm and then[now.channel]) for now in views[0] if now.channel in then]
 
 
 def channel_drift(
@@ -86,18 +83,6 @@ def channel_drift(
         for channel, own, old in zip(view.newest.channels, channels, v0, strict=True)
         if own.known
     ]
-
-
-def spectral_outliers(
-    observations: Observations, instrument: Instrument, calibration: Calibration | None = None
-) -> list[Condition]:
-    """The channels that are firmly off the others' curve on the last clear day of some observations."""
-    clear = observations.time[unrejected(observations.flags)]
-    if not len(clear):
-        return []
-    evidence = gather(observations.between(clear[-1] - DAY, clear[-1]), (), instrument, calibration)
-    found = find_drift("", [evidence], calibration)
-    return [finding for finding in found if finding.firm and finding.channel is not None]
 
 
 def _counted(history: Sequence[Evidence], period_start_ns: int | None) -> list[Evidence]:
@@ -134,7 +119,7 @@ def _explained(history: History, lopsided: Asymmetry | None) -> list[FloatArray]
     return [sky.rayleigh_depth(history.newest.centre_nm)] if lopsided and lopsided.kind == "clock" else []
 
 
-def _findings(name: str, history: History, sisters: Mapping[str, Sequence[Evidence]]) -> list[Condition]:
+def _findings(name: str, history: History, sisters: Mapping[str, Sequence[Evidence]]) -> list[Finding]:
     lopsided = asymmetry(history)
     _, suspects = offsets(history, sisters, _explained(history, lopsided))
     lately = history.highest_sun[0][-_HALF_DAYS_FOR_AIRMASS:]
@@ -143,3 +128,16 @@ def _findings(name: str, history: History, sisters: Mapping[str, Sequence[Eviden
     if lopsided and (lopsided.firm or None not in found):
         found[None] = wording.of_asymmetry(name, lopsided, airmass)
     return list(found.values())
+
+
+def _find(_: Sequence[Summary], record: Record, earlier: Diagnosis) -> list[Finding]:
+    return find_drift(
+        record.name,
+        [half.evidence for half in record.half_days],
+        record.calibration,
+        period_start_ns=max((event.time_ns for event in record.events), default=None),
+        sisters={name: [half.evidence for half in halves] for name, halves in record.colocated.items()},
+    )
+
+
+DRIFT = Check("drift", None, _find)

@@ -3,8 +3,8 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from alerts.drift.monitor import channel_drift, find_drift
 from processing.arrays import DAY
+from processing.diagnosis.drift.check import channel_drift, find_drift
 from processing.v0 import Calibration
 from tests.support.drift import findings, quiet, stepped
 from validation.drift import CHANNELS, cruise

@@ -1,1 +1,0 @@
-"""Tells a change of the instrument from a change of the sky."""

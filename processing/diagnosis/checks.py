@@ -1,0 +1,57 @@
+"""The questions that are asked of an instrument's data, in their order.
+
+First whether the light fits the sun, then whether the feeds are sane, and only then whether the calibration
+holds. Each day is summed up once; the findings follow from all the summaries together.
+"""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+from processing.atmosphere.half_days import half_days
+from processing.calibration.langley.fit import langleys
+from processing.diagnosis.drift.check import DRIFT
+from processing.diagnosis.drift.evidence import gather
+from processing.diagnosis.finding import Diagnosis, Finding
+from processing.diagnosis.record import Check, Day, HalfDay, Record, Summary
+
+CHECKS: tuple[Check, ...] = (
+    # Does the light fit the sun?
+    # Are the feeds sane?
+    # Does the calibration hold?
+    DRIFT,
+    # How well is V0 still known?
+)
+_SUN_HAS_SET_DEG = 82.0  # no Langley fit reaches this far
+
+
+def summarise(day: Day) -> dict[str, Summary]:
+    """What each check keeps of a day."""
+    kept = ((check.name, check.summarise(day)) for check in CHECKS if check.summarise)
+    return {name: summary for name, summary in kept if summary is not None}
+
+
+def half_days_of(day: Day, last_beam_ns: int) -> Iterator[HalfDay]:
+    """The mornings and afternoons that begin in a day. `last_beam_ns` is the instrument's newest."""
+    for beams in half_days(day.beams):
+        start_ns, end_ns = int(beams.time[0]), int(beams.time[-1])
+        if day.span.start <= start_ns <= day.span.end:
+            # An instrument that is switched off at dusk sends nothing to say that its afternoon has ended.
+            over = last_beam_ns > end_ns or bool(beams.sza_deg[-1] > max(beams.sza_deg[0], _SUN_HAS_SET_DEG))
+            fits = langleys(beams, day.instrument, day.atmosphere, day.weather) if over else []
+            observations = day.observations.between(start_ns, end_ns)
+            yield HalfDay(over, fits, gather(observations, fits, day.instrument, day.calibration))
+
+
+def diagnose(record: Record) -> Diagnosis:
+    """The findings of all the checks. None rests on a half day's rows that an earlier one found spoilt."""
+    diagnosis = Diagnosis()
+    for check in CHECKS:
+        found = list(check.find(record.summaries.get(check.name, ()), record, diagnosis))
+        new = Diagnosis(
+            tuple(each for each in found if isinstance(each, Finding)),
+            tuple(each for each in found if not isinstance(each, Finding)),
+        )
+        if new.spoiling:
+            record = replace(record, half_days=[half.without(new.spoiling) for half in record.half_days])
+        diagnosis = Diagnosis(diagnosis.findings + new.findings, diagnosis.v0_margins + new.v0_margins)
+    return diagnosis

@@ -1,0 +1,98 @@
+"""From an instrument's beams to its findings, by the same steps for the service and for files."""
+
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
+
+from processing.atmosphere.half_days import LONGEST_HALF_DAY_NS
+from processing.diagnosis.checks import diagnose, half_days_of, summarise
+from processing.diagnosis.finding import Diagnosis
+from processing.diagnosis.record import Day, HalfDay, Record, Summary
+from processing.records import Observations
+from processing.spans import Span
+from tauwatch.config.station import Setup, Station
+from tauwatch.pipeline.beam_builder import BeamBuilder
+from tauwatch.pipeline.core import Pipeline
+from tauwatch.pipeline.platform import WEATHER
+
+REACH_NS = LONGEST_HALF_DAY_NS  # the rows this far outside a day bear on its summary
+MOST_COLOCATED = 2
+
+
+@dataclass(frozen=True)
+class DaySummary:
+    """All that is kept of a UTC day."""
+
+    by_check: Mapping[str, Summary]
+    half_days: Sequence[HalfDay]  # that begin in it
+
+
+def sum_up(
+    pipeline: Pipeline,
+    builder: BeamBuilder,
+    span: Span,
+    last_beam_ns: int,
+    observe: Callable[[Span], Observations | None] | None = None,
+) -> DaySummary:
+    """One UTC day. `observe` gives results without findings, where the caller has them already."""
+    setup, station, around = builder.setup, pipeline.station, span.widened(REACH_NS)
+    beams = builder.beams.read(*around)
+    seen = observe(around) if observe else pipeline.observe(builder, around, with_findings=False)
+    if beams is None or seen is None:
+        return DaySummary({}, ())
+    day = Day(
+        span=span,
+        beams=beams,
+        observations=seen,
+        instrument=setup.instrument,
+        calibration=setup.calibration,
+        atmosphere=station.atmosphere,
+        weather=pipeline.platform.navigation(WEATHER, Span(int(beams.time[0]), int(beams.time[-1]))),
+        site=station.site,
+    )
+    return DaySummary(summarise(day), list(half_days_of(day, last_beam_ns)))
+
+
+def colocated_with(setup: Setup, names: Iterable[str]) -> list[str]:
+    """The instruments whose evidence is held against this one's."""
+    return [name for name in names if name != setup.name][:MOST_COLOCATED]
+
+
+def diagnosis_of(setup: Setup, station: Station, days: Mapping[str, Sequence[DaySummary]]) -> Diagnosis:
+    """`days` holds, by instrument and in time order, its own summaries and those of `colocated_with`."""
+    summaries: dict[str, list[Summary]] = {}
+    for day in days[setup.name]:
+        for name, summary in day.by_check.items():
+            summaries.setdefault(name, []).append(summary)
+
+    def halves(name: str) -> list[HalfDay]:
+        return [half for day in days[name] for half in day.half_days]
+
+    return diagnose(
+        Record(
+            name=setup.name,
+            instrument=setup.instrument,
+            calibration=setup.calibration,
+            site=station.site,
+            events=setup.events,
+            summaries=summaries,
+            half_days=halves(setup.name),
+            colocated={name: halves(name) for name in colocated_with(setup, days)},
+        )
+    )
+
+
+def diagnose_all(pipeline: Pipeline) -> dict[str, Observations]:
+    """For files: give each instrument the findings of all its days. Returns its results without them."""
+    plain, days = {}, {}
+    for name, builder in pipeline.builders.items():
+        spans = builder.beams.days()
+        if parts := [seen for day in spans if (seen := pipeline.observe(builder, day, with_findings=False))]:
+            whole = plain[name] = Observations.join(parts)
+            days[name] = [
+                sum_up(pipeline, builder, day, int(whole.time[-1]), lambda span: whole.between(*span))  # noqa: B023
+                for day in spans
+            ]
+    for name in days:
+        builder = pipeline.builders[name]
+        builder.setup = replace(builder.setup, diagnosis=diagnosis_of(builder.setup, pipeline.station, days))
+    return plain
