@@ -9,6 +9,7 @@ from ingest.problems import InputError
 from processing.arrays import DAY, iso_date
 from processing.calibration.langley.estimate import Estimate, robust_v0
 from processing.calibration.langley.record import Langley
+from processing.diagnosis.record import HalfDay
 from processing.v0 import ALWAYS, Calibration, Constant
 from tauwatch.config.station import Setup
 from tauwatch.store.ledger import AUTOMATIC, FEWEST_FITS, Change, Entry, Ledger, Proposal, layered, more_fits
@@ -20,13 +21,13 @@ AUTO_WORST_U95 = 0.04
 AUTO_LARGEST_CHANGE = 0.10  # from what a person last put in force
 
 
-def consider(
-    store: LedgerFile, setup: Setup, langleys: Sequence[Langley], since_ns: int | None, now_ns: int
-) -> Proposal | None:
-    """Bring an instrument's proposal up to date with all its Langleys, and return the one that is pending.
+def consider(store: LedgerFile, setup: Setup, half_days: Sequence[HalfDay], now_ns: int) -> Proposal | None:
+    """Bring an instrument's proposal up to date with `setup.diagnosis`, and return the one that is pending.
 
-    `since_ns` is the time of a step in V0, if one was seen. What `auto_calibrate` accepts is not pending.
+    What `auto_calibrate` accepts is not pending.
     """
+    langleys = [fit for half in half_days for fit in half.without(setup.diagnosis.spoiling).langleys]
+    since_ns = max((found.span.start for found in setup.diagnosis.findings if found.firm), default=None)
 
     def with_proposal(ledger: Ledger) -> Ledger:
         start_ns = _start_ns(ledger, langleys, since_ns)

@@ -167,10 +167,7 @@ class CalibrationMonitor:
             self._publisher.points(
                 f"drift {at_ns} {name}", self._drift_points(name, drifts, at_ns), frequent=True
             )
-        stepped_ns = max((found.span.start for found in findings if found.firm), default=None)
-        consider(
-            self._store, builder.setup, [fit for half in halves for fit in half.langleys], stepped_ns, now_ns
-        )
+        consider(self._store, builder.setup, halves, now_ns)
 
     def _fit_points(self, name: str, half: HalfDay) -> list[Point]:
         in_force = dict(zip(half.evidence.channels, half.evidence.v0.tolist(), strict=True))
