@@ -4,7 +4,7 @@ First whether the light fits the sun, then whether the feeds are sane, and only 
 holds. Each day is summed up once; the findings follow from all the summaries together.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 
 from processing.atmosphere.half_days import half_days
@@ -23,11 +23,28 @@ CHECKS: tuple[Check, ...] = (
 )
 _SUN_HAS_SET_DEG = 82.0  # no Langley fit reaches this far
 
+Failed = Callable[[str, Exception], None]  # told of a check's fault, by its name; the others then go on
 
-def summarise(day: Day) -> dict[str, Summary]:
+
+def _raise(_: str, error: Exception) -> None:
+    raise error
+
+
+def summarising_checks() -> list[str]:
+    """The names of those that keep something of each day."""
+    return [check.name for check in CHECKS if check.summarise]
+
+
+def summarise(day: Day, failed: Failed | None = None) -> dict[str, Summary]:
     """What each check keeps of a day."""
-    kept = ((check.name, check.summarise(day)) for check in CHECKS if check.summarise)
-    return {name: summary for name, summary in kept if summary is not None}
+    kept = {}
+    for check in CHECKS:
+        try:
+            if check.summarise and (summary := check.summarise(day)) is not None:
+                kept[check.name] = summary
+        except Exception as error:
+            (failed or _raise)(check.name, error)
+    return kept
 
 
 def half_days_of(day: Day, last_beam_ns: int) -> Iterator[HalfDay]:
@@ -42,11 +59,15 @@ def half_days_of(day: Day, last_beam_ns: int) -> Iterator[HalfDay]:
             yield HalfDay(over, fits, gather(observations, fits, day.instrument, day.calibration))
 
 
-def diagnose(record: Record) -> Diagnosis:
+def diagnose(record: Record, failed: Failed | None = None) -> Diagnosis:
     """The findings of all the checks. None rests on a half day's rows that an earlier one found spoilt."""
     diagnosis = Diagnosis()
     for check in CHECKS:
-        found = list(check.find(record.summaries.get(check.name, ()), record, diagnosis))
+        try:
+            found = list(check.find(record.summaries.get(check.name, ()), record, diagnosis))
+        except Exception as error:
+            (failed or _raise)(check.name, error)
+            continue
         new = Diagnosis(
             tuple(each for each in found if isinstance(each, Finding)),
             tuple(each for each in found if not isinstance(each, Finding)),

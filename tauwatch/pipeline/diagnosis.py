@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 from processing.atmosphere.half_days import LONGEST_HALF_DAY_NS
-from processing.diagnosis.checks import diagnose, half_days_of, summarise
+from processing.diagnosis.checks import Failed, diagnose, half_days_of, summarise
 from processing.diagnosis.finding import Diagnosis
 from processing.diagnosis.record import Day, HalfDay, Record, Summary
 from processing.records import Observations
@@ -32,6 +32,7 @@ def sum_up(
     span: Span,
     last_beam_ns: int,
     observe: Callable[[Span], Observations | None] | None = None,
+    failed: Failed | None = None,
 ) -> DaySummary:
     """One UTC day. `observe` gives results without findings, where the caller has them already."""
     setup, station, around = builder.setup, pipeline.station, span.widened(REACH_NS)
@@ -49,7 +50,7 @@ def sum_up(
         weather=pipeline.platform.navigation(WEATHER, Span(int(beams.time[0]), int(beams.time[-1]))),
         site=station.site,
     )
-    return DaySummary(summarise(day), list(half_days_of(day, last_beam_ns)))
+    return DaySummary(summarise(day, failed), list(half_days_of(day, last_beam_ns)))
 
 
 def colocated_with(setup: Setup, names: Iterable[str]) -> list[str]:
@@ -57,7 +58,9 @@ def colocated_with(setup: Setup, names: Iterable[str]) -> list[str]:
     return [name for name in names if name != setup.name][:MOST_COLOCATED]
 
 
-def diagnosis_of(setup: Setup, station: Station, days: Mapping[str, Sequence[DaySummary]]) -> Diagnosis:
+def diagnosis_of(
+    setup: Setup, station: Station, days: Mapping[str, Sequence[DaySummary]], failed: Failed | None = None
+) -> Diagnosis:
     """`days` holds, by instrument and in time order, its own summaries and those of `colocated_with`."""
     summaries: dict[str, list[Summary]] = {}
     for day in days[setup.name]:
@@ -77,7 +80,8 @@ def diagnosis_of(setup: Setup, station: Station, days: Mapping[str, Sequence[Day
             summaries=summaries,
             half_days=halves(setup.name),
             colocated={name: halves(name) for name in colocated_with(setup, days)},
-        )
+        ),
+        failed,
     )
 
 

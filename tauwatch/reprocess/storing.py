@@ -17,10 +17,12 @@ from ingest.problems import InputError
 from processing.arrays import DAY, SECOND, BoolArray, IntArray
 from processing.flags import Flag
 from processing.records import Beams
+from processing.retrieval.margins import differing
 from processing.shadowband.find import LONGEST_SWEEP_NS
 from processing.spans import Span, merged
 from tauwatch.pipeline.beam_builder import BeamBuilder
 from tauwatch.pipeline.core import Pipeline, screened_with
+from tauwatch.pipeline.diagnosis import REACH_NS
 from tauwatch.publish.influx.publisher import Publisher
 from tauwatch.reprocess.days import cut
 from tauwatch.reprocess.pieces import blocks
@@ -31,7 +33,7 @@ from tauwatch.service.calibration.monitor import CalibrationMonitor
 from tauwatch.service.calibration.recomputation import ROWS_AT_ONCE
 from tauwatch.service.retention import MEGABYTE
 from tauwatch.service.settings import Settings
-from tauwatch.store import observations
+from tauwatch.store import day_summaries, diagnoses, observations
 from tauwatch.store.database import Database, open_store, read_store, transaction
 from tauwatch.store.ledger_file import LedgerFile
 from tauwatch.store.lock import in_use
@@ -39,6 +41,7 @@ from tauwatch.store.outbox import Outbox
 
 _SAME_SWEEP_NS = 10 * SECOND  # a sweep's time moves a little with its samples and with the method
 _PAUSE_S = 0.12  # SQLite lets a waiting writer try again every 0.1 s at most
+_DIAGNOSES_EACH = 4  # its own, and again for the news of those beside it
 _UNNAVIGATED = Flag.NO_ATTITUDE.value | Flag.NO_POSITION.value
 
 
@@ -55,16 +58,14 @@ def store(outcome: Reprocessed, period: Span, settings: Settings, progress: Prog
     with open_store(settings.folder) as db:
         station = _Station(db, settings)
         measured = {s.name: station.take_beams(s.name, outcome, period) for s in outcome.setups}
-        changed = {
-            setup.name: station.pipeline.changed(setup, measured, []) for setup in settings.station.setups
-        }
-        steps = [(name, step) for name, spans in changed.items() for step in station.steps(name, spans)]
+        changed = station.changed(measured)
+        outdated = station.changed(station.diagnose(changed, settings))
+        steps = [
+            (name, step) for name in changed for step in station.steps(name, changed[name] + outdated[name])
+        ]
         for done, (name, step) in enumerate(steps):
             progress("Storing", done, len(steps))
             station.revise(name, step)
-        monitor = CalibrationMonitor(db, settings, station.publisher)
-        for name, spans in changed.items():
-            monitor.redo_half_days(name, spans, _PAUSE_S)
     report = [line for name, spans in changed.items() if spans for line in station.report(name)]
     if in_use(settings.folder):
         report.append(
@@ -83,6 +84,7 @@ class _Station:
         outbox = Outbox(db, round(settings.storage.outbox_mb * MEGABYTE))
         self.publisher = Publisher(outbox, settings.station.name, settings.final_only)
         self.pipeline = Pipeline(db, settings.station)
+        self._revisions: dict[str, int] = {}
         self._counts = Counter[tuple[str, str]]()
         for setup in settings.station.setups:
             self.pipeline.builder(setup)
@@ -116,6 +118,35 @@ class _Station:
         builder.beams.save(time.time_ns())
         self._counts[name, "beams"] += len(new)
 
+    def changed(self, spans: dict[str, list[Span]]) -> dict[str, list[Span]]:
+        """By instrument, the periods whose optical depths follow from these."""
+        builders = self.pipeline.builders
+        return {name: self.pipeline.changed(builder.setup, spans, []) for name, builder in builders.items()}
+
+    def diagnose(self, changed: dict[str, list[Span]], settings: Settings) -> dict[str, list[Span]]:
+        """Sum up the days of some periods anew, and say where the findings then act otherwise."""
+        with _briefly(self._db):
+            self._follow_store()
+            for name, spans in changed.items():
+                for span in spans:
+                    day_summaries.mark(self._db, name, screened_with(span).widened(REACH_NS))
+        before = {name: builder.setup.diagnosis for name, builder in self.pipeline.builders.items()}
+        monitor = CalibrationMonitor(self._db, settings, self.publisher)
+        most_steps = sum(map(len, day_summaries.due(self._db).values())) + _DIAGNOSES_EACH * len(before)
+        for _ in range(most_steps):  # a running service may never cease to have news, and sees to it itself
+            if not monitor.step(self.pipeline, time.time_ns(), hurry=True):
+                break
+            time.sleep(_PAUSE_S if in_use(settings.folder) else 0)
+            self._follow_store()
+        return {
+            name: [
+                stored
+                for span in differing(before[name].margins, builder.setup.diagnosis.margins)
+                if (stored := observations.extent(self._db, name, span))
+            ]
+            for name, builder in self.pipeline.builders.items()
+        }
+
     def steps(self, name: str, changed: list[Span]) -> Iterator[Span]:
         """The periods whose results may change, cut so that each is quickly done."""
         beams = self.pipeline.builders[name].beams
@@ -134,7 +165,7 @@ class _Station:
         if not self._counts[name, "steps"]:  # tables and libraries load now, and not while the service waits
             self.pipeline.observe(builder, span)
         with _briefly(self._db):
-            self._follow_calibrations()
+            self._follow_store()
             observed, rows = self.pipeline.observe(builder, span), []
             if observed is not None:
                 columns = result_columns(observed, horizontal=builder.setup.instrument.band is not None)
@@ -151,11 +182,15 @@ class _Station:
         if kept:
             yield f"  {kept} stored beams stay as they were: the input lacks their samples or navigation"
 
-    def _follow_calibrations(self) -> None:
-        """Inside the transaction, so that no old V0 can overwrite what the service made of a new one."""
+    def _follow_store(self) -> None:
+        """Inside the transaction, so that no old V0 or finding can overwrite what a new one gave."""
+        revisions = diagnoses.revisions(self._db)
         for name, builder in self.pipeline.builders.items():
             if (ledger := self._calibrations.ledger(name)).entries:
-                builder.setup = replace(builder.setup, calibration=ledger.calibration)
+                builder.setup = replace(builder.setup, calibration=ledger.calibration, events=ledger.events())
+            if revisions.get(name) != self._revisions.get(name):
+                builder.setup = replace(builder.setup, diagnosis=diagnoses.load(self._db, name))
+        self._revisions = revisions
 
 
 @contextmanager

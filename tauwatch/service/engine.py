@@ -5,6 +5,7 @@ crash the engine therefore starts from a state that it was really in, and reads 
 """
 
 import logging
+import math
 import time
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
@@ -18,12 +19,14 @@ from processing.records import Quantity, Readings, Samples, Series
 from processing.spans import Span, merged
 from tauwatch.pipeline.beam_builder import BeamBuilder
 from tauwatch.pipeline.core import Pipeline, screened_with
+from tauwatch.pipeline.diagnosis import REACH_NS
 from tauwatch.publish.influx.publisher import Publisher
 from tauwatch.results import result_columns, results
+from tauwatch.service.calibration.monitor import CalibrationMonitor
 from tauwatch.service.calibration.recomputation import Recomputation
 from tauwatch.service.settings import Settings
 from tauwatch.service.streams import Streams
-from tauwatch.store import observations
+from tauwatch.store import day_summaries, observations
 from tauwatch.store.database import Database, transaction
 from tauwatch.store.errors import StoreError
 from tauwatch.store.observations import Revision
@@ -115,16 +118,20 @@ class Engine:
 
     @property
     def recomputing(self) -> bool:
-        """Whether history has yet to follow a calibration. Unlike `busy`, it keeps no chunk waiting."""
+        """Whether history has yet to follow a V0 or a finding. Unlike `busy`, it keeps no chunk waiting."""
         return self._recomputation.outdated
 
-    def recalibrate(self, now_ns: int) -> int:
-        """For a stopped service: bring all history up to date, and say how many results changed."""
-        self._recomputation.follow(now_ns)
-        count = 0
-        while self.recomputing:
-            count += len(self._recompute(now_ns))
-        return count
+    def catch_up(
+        self, monitor: CalibrationMonitor, now_ns: int, longest_s: float = math.inf
+    ) -> Iterator[Revision]:
+        """Without a rest: bring the findings up to date, and then all history. Gives the changed results."""
+        until_s = time.monotonic() + longest_s
+        while time.monotonic() < until_s:
+            self._recomputation.follow(now_ns)
+            if not monitor.step(self.pipeline, now_ns, hurry=True):
+                if not self.recomputing:
+                    return
+                yield from self._recompute(now_ns)
 
     def _recompute(self, now_ns: int) -> list[Revision]:
         changed: list[Revision] = []
@@ -149,16 +156,18 @@ class Engine:
             return []
         with transaction(self._db):
             measured = self._measure(ready, now_ns)
-            changed = [
-                revision
+            news = [
+                (builder, screened_with(span))
                 for builder in builders
                 for span in self.pipeline.changed(builder.setup, measured, self._weather)
                 if builder.beams.holds(*span)
-                for revision in self._revise(builder, screened_with(span), now_ns)
             ]
+            changed = [revision for builder, span in news for revision in self._revise(builder, span, now_ns)]
             changed += observations.finalise_overdue(self._db, now_ns)
             self._publisher.revisions(changed)
             self._save(now_ns)
+            for builder, span in news:
+                day_summaries.mark(self._db, builder.setup.name, span.widened(REACH_NS), now_ns)
         self.saved_cursor, self._saved_ns, self._unsaved_bytes, self._weather = self.cursor, now_ns, 0, []
         return changed
 

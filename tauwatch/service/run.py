@@ -17,6 +17,7 @@ from tauwatch.publish.influx.publisher import Publisher
 from tauwatch.service import systemd
 from tauwatch.service.alerting import Alerting, AlertListener
 from tauwatch.service.calibration.monitor import CalibrationMonitor
+from tauwatch.service.duty_cycle import DutyCycle
 from tauwatch.service.engine import Engine
 from tauwatch.service.health import Monitor
 from tauwatch.service.intake import Intake
@@ -39,6 +40,9 @@ Job = Callable[[], Awaitable[object]]
 JOURNAL = "journal"
 IDLE_S = 1.0
 BREATH_S = 0.05  # between two turns of recomputing history, for the sources and deliveries
+CHECKS_SHARE, CHECKS_BURST_S = 0.12, 5.0  # of a core; and the work that a quiet time saves up
+CHECKS_IDLE_S = 0.5
+LAST_CHECKS_S = 2.0  # what a shutdown gives to findings and their rows
 REPORT_S = 5.0
 PUBLISH_HEALTH_S = 30.0
 TIDY_S = 300.0
@@ -200,7 +204,6 @@ class _Service:
             self._journal.consumed(engine.saved_cursor)
         if changed:
             self._wake_deliveries()
-            self._calibration_monitor.note(changed, time.time_ns())
             self._listener(changed)
 
     async def _keep_house(self) -> NoReturn:
@@ -223,11 +226,13 @@ class _Service:
             await asyncio.sleep(REPORT_S)
 
     async def _watch_calibration(self) -> NoReturn:
-        self._calibration_monitor.catch_up()
+        duty = DutyCycle(CHECKS_SHARE, CHECKS_BURST_S)
         while True:
-            if worked := self._calibration_monitor.step(time.time_ns()):
+            engine, started_s = self._engine, time.monotonic()
+            if worked := engine and self._calibration_monitor.step(engine.pipeline, time.time_ns()):
                 self._wake_deliveries()
-            await asyncio.sleep(BREATH_S if worked else IDLE_S)
+            rest_s = duty.rest_s(started_s, time.monotonic())
+            await asyncio.sleep(max(rest_s, BREATH_S if worked else CHECKS_IDLE_S))
 
     def _tidy(self, status: Status) -> None:
         received = sum(source.bytes for source in status.sources)  # a catch-up outruns the timer
@@ -252,12 +257,16 @@ class _Service:
     async def _last_work(self) -> None:
         """Store and send what is at hand. Whatever is left is in the journal and the outbox."""
         with suppress(Exception):
-            async with asyncio.timeout(FAREWELL_S):
+            async with asyncio.timeout(FAREWELL_S + LAST_CHECKS_S):
                 with suppress(Exception):
                     async with asyncio.timeout(IDLE_S):
                         await self._intake.drained()
                 if self._engine is not None:
                     await self._turn(self._engine, checkpoint=True)
+                    monitor, now_ns = self._calibration_monitor, time.time_ns()
+                    if changed := list(self._engine.catch_up(monitor, now_ns, LAST_CHECKS_S)):
+                        self._listener(changed)
+                    self._wake_deliveries()
                 while self._monitor.delivering():  # noqa: ASYNC110 (the deliveries tell nobody)
                     await asyncio.sleep(0.05)
 

@@ -2,6 +2,7 @@
 
 import json
 import math
+from collections.abc import Iterable
 from dataclasses import asdict
 
 from processing.calibration.langley.record import Langley
@@ -11,16 +12,24 @@ from processing.spans import Span
 from tauwatch.store.database import Database
 
 
-def store(db: Database, instrument: str, half: HalfDay) -> None:
-    """Put a half day in the place of whatever was stored for its time."""
-    period = instrument, half.evidence.start_ns, half.evidence.end_ns
-    db.execute("DELETE FROM half_days WHERE instrument = ?1 AND end_ns >= ?2 AND start_ns <= ?3", period)
+def replace_day(db: Database, instrument: str, day: Span, halves: Iterable[HalfDay]) -> list[HalfDay]:
+    """Make these all the half days that begin in a period, and return those that are new or differ."""
+    where = "FROM half_days WHERE instrument = ? AND start_ns BETWEEN ? AND ?"
+    before = set(db.execute(f"SELECT * {where}", (instrument, *day)))
+    rows = {_row(instrument, half): half for half in halves}
+    gone = [row[:2] for row in before - rows.keys()]
+    db.executemany("DELETE FROM half_days WHERE instrument = ? AND start_ns = ?", gone)
+    db.executemany("INSERT INTO half_days VALUES (?, ?, ?, ?, ?, ?)", rows.keys() - before)
+    return [half for row, half in rows.items() if row not in before]
+
+
+def _row(instrument: str, half: HalfDay) -> tuple[str | int, ...]:
     texts = json.dumps([asdict(fit) for fit in half.langleys]), json.dumps(half.evidence.to_json())
-    db.execute("INSERT INTO half_days VALUES (?, ?, ?, ?, ?, ?)", (*period, half.finished, *texts))
+    return instrument, half.evidence.start_ns, half.evidence.end_ns, half.finished, *texts
 
 
-def newest(db: Database, instrument: str, count: int) -> list[HalfDay]:
-    """An instrument's last half days, in time order."""
+def newest(db: Database, instrument: str, count: int = -1) -> list[HalfDay]:
+    """An instrument's last half days, or all of them, in time order."""
     query = (
         "SELECT finished, langleys, evidence FROM half_days WHERE instrument = ?"
         " ORDER BY start_ns DESC LIMIT ?"
@@ -31,12 +40,6 @@ def newest(db: Database, instrument: str, count: int) -> list[HalfDay]:
         )
         for finished, fits, seen in db.execute(query, (instrument, count)).fetchall()[::-1]
     ]
-
-
-def unfinished(db: Database, instrument: str) -> list[int]:
-    """The ends of the half days that were still going on when they were stored."""
-    query = "SELECT end_ns FROM half_days WHERE instrument = ? AND NOT finished"
-    return [end_ns for (end_ns,) in db.execute(query, (instrument,))]
 
 
 def fitted_periods(db: Database, instrument: str, count: int) -> list[Span]:

@@ -97,7 +97,27 @@ CREATE TABLE alert_queue (
 );
 """
 
-_STEPS = (_FIRST_TABLES,)  # step n brings a database from format version n to n + 1
+# In `days_due`, `first_ns` and `last_ns` say when news of the day came, by the computer's clock.
+_FINDINGS = """
+CREATE TABLE day_summaries (
+    instrument TEXT NOT NULL,
+    day_ns INTEGER NOT NULL,
+    checks TEXT NOT NULL,
+    summaries TEXT NOT NULL,
+    PRIMARY KEY (instrument, day_ns)
+);
+CREATE TABLE days_due (
+    instrument TEXT NOT NULL,
+    day_ns INTEGER NOT NULL,
+    first_ns INTEGER NOT NULL,
+    last_ns INTEGER NOT NULL,
+    PRIMARY KEY (instrument, day_ns)
+) WITHOUT ROWID;
+CREATE TABLE diagnoses (instrument TEXT PRIMARY KEY, revision INTEGER NOT NULL, diagnosis TEXT NOT NULL);
+CREATE INDEX half_days_unfinished ON half_days (instrument, start_ns) WHERE NOT finished;
+"""
+
+_STEPS = (_FIRST_TABLES, _FINDINGS)  # step n brings a database from format version n to n + 1
 FORMAT_VERSION = len(_STEPS)
 
 

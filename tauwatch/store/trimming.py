@@ -3,9 +3,13 @@
 import math
 
 from processing.arrays import DAY
+from processing.spans import EARLIEST, LATEST, Span
+from tauwatch.store import diagnoses, observations
 from tauwatch.store.database import Database
 
 _PAGES_FREED_AT_ONCE = 5000
+_BASELINE_NS = 30 * DAY  # before its onset, which a finding is measured against
+_LONGEST_EVIDENCE_NS = 400 * DAY  # before the oldest result
 
 
 def track_names(db: Database) -> list[str]:
@@ -34,10 +38,23 @@ def trim_lasting_track(db: Database, track: str, now_ns: int, keep_ns: int) -> N
 
 
 def trim_results(db: Database, now_ns: int, keep_ns: int) -> None:
-    """Delete the observations and half days that are older than `keep_ns`."""
+    """Delete the observations that are older than `keep_ns`, and what the checks kept of their days.
+
+    The days that a finding on the remaining rows rests on stay, or those rows would lose their flags.
+    """
     for instrument in _distinct(db, "observations", "instrument"):
+        before = observations.extent(db, instrument, Span(EARLIEST, LATEST))
         _trim_lasting(db, "observations", "instrument", "time_ns", instrument, now_ns, keep_ns)
-        _trim_lasting(db, "half_days", "instrument", "start_ns", instrument, now_ns, keep_ns)
+        kept = observations.extent(db, instrument, Span(EARLIEST, LATEST))
+        if kept is None or kept == before:
+            continue
+        spans = [finding.span for finding in diagnoses.load(db, instrument).findings]
+        needed_ns = min(
+            [kept.start, *(span.start - _BASELINE_NS for span in spans if span.end >= kept.start)]
+        )
+        from_ns = max(needed_ns, kept.start - _LONGEST_EVIDENCE_NS) // DAY * DAY
+        for table, time in (("half_days", "start_ns"), ("day_summaries", "day_ns"), ("days_due", "day_ns")):
+            db.execute(f"DELETE FROM {table} WHERE instrument = ? AND {time} < ?", (instrument, from_ns))
 
 
 def release_space(db: Database) -> None:

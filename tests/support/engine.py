@@ -7,6 +7,7 @@ from ingest.problems import Problems
 from ingest.sources.base import Chunk
 from processing.arrays import SECOND
 from tauwatch.publish.influx.publisher import Publisher
+from tauwatch.service.calibration.monitor import CalibrationMonitor
 from tauwatch.service.engine import Engine
 from tauwatch.service.settings import load_settings
 from tauwatch.store.database import open_store
@@ -38,6 +39,7 @@ class Bench:
         """Lose all that is in memory."""
         publisher = Publisher(self.outbox, self.settings.station.name, self.settings.final_only)
         self.engine = Engine(self.db, self.settings, publisher, self.problems)
+        self.monitor = CalibrationMonitor(self.db, self.settings, publisher)
 
     def put(self, source, data, stream="a", **marks):
         name = self.settings.feeds[0].name if source is NAVIGATION else source
@@ -51,6 +53,10 @@ class Bench:
         self.revisions += self.engine.work(self.now_ns)
         while self.engine.busy:
             self.revisions += self.engine.work(self.now_ns)
+
+    def settle(self):
+        """Let the findings, and then the rows, catch up."""
+        self.revisions += self.engine.catch_up(self.monitor, self.now_ns)
 
     def results(self, instrument="guvis"):
         return stored_results(self.settings.folder, instrument)

@@ -5,10 +5,12 @@ from collections import defaultdict
 from collections.abc import Container, Iterable, Mapping, Sequence
 
 from processing.arrays import SECOND
+from processing.diagnosis.finding import Finding
 from processing.flags import REJECTED, flag_names, quality
 from processing.retrieval.optical_depth import gives_aod
 from processing.v0 import VERSION_COLUMN
 from tauwatch.publish.influx.calibration_points import entry_points
+from tauwatch.publish.influx.finding_points import changed_points
 from tauwatch.publish.influx.lines import Point, encoded
 from tauwatch.results import TEXT_COLUMNS, Result, channel_column, spelt
 from tauwatch.store.ledger import Ledger
@@ -42,10 +44,22 @@ class Publisher:
         undone = {entry.undoes for entry in ledger.entries}
         for entry in ledger.entries if self._final_only else ():
             if entry.made_ns not in published or entry.number in undone:
-                points = entry_points({"station": self.station, "instrument": instrument}, ledger, entry)
+                points = entry_points(self.tags(instrument), ledger, entry)
                 for destination in self._final_only:
                     key = f"calibration {entry.made_ns} {instrument}"
                     self._outbox.put(destination, key, entry.made_ns, encoded(points))
+
+    def findings(self, instrument: str, before: Iterable[Finding], after: Iterable[Finding]) -> None:
+        """Queue what has changed among an instrument's findings."""
+        for point, news in changed_points(self.tags(instrument), before, after):
+            key = f"finding {point.time_ns} {point.tags['cause']} {point.tags['channels']} {instrument}"
+            for destination, final_only in self._final_only.items():
+                if news or not final_only:
+                    self._outbox.put(destination, key, point.time_ns, encoded([point]))
+
+    def tags(self, instrument: str) -> dict[str, str]:
+        """Those of all an instrument's points."""
+        return {"station": self.station, "instrument": instrument}
 
     def points(self, key: str, points: Sequence[Point], *, frequent: bool = False) -> None:
         """Queue other points of one time. Frequent ones spare a link that is for final values only."""

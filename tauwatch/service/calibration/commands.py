@@ -15,6 +15,7 @@ from tauwatch.errors import Failure
 from tauwatch.publish.influx.client import Destination
 from tauwatch.publish.influx.delivery import DeliveryHealth, State, deliver
 from tauwatch.publish.influx.publisher import Publisher
+from tauwatch.service.calibration.monitor import CalibrationMonitor
 from tauwatch.service.engine import Engine
 from tauwatch.service.retention import MEGABYTE
 from tauwatch.service.settings import build_settings
@@ -71,7 +72,7 @@ class StationCalibrations:
         return setup
 
     def recompute(self) -> Iterator[str]:
-        """Bring the stored results up to date unless the service does, and say what happened."""
+        """Bring findings and stored results up to date unless the service does, and say what happened."""
         if not (self._folder / DATABASE).is_file():
             return
         with ExitStack() as held:
@@ -86,8 +87,12 @@ class StationCalibrations:
             db = held.enter_context(open_store(self._folder))
             outbox = Outbox(db, round(settings.storage.outbox_mb * MEGABYTE))
             problems: dict[str, Problems] = defaultdict(Problems)
-            engine = Engine(db, settings, Publisher(outbox, settings.station.name, final_only), problems)
-            yield f"{engine.recalibrate(time.time_ns())} stored results changed."
+            publisher = Publisher(outbox, settings.station.name, final_only)
+            engine, monitor = (
+                Engine(db, settings, publisher, problems),
+                CalibrationMonitor(db, settings, publisher),
+            )
+            yield f"{sum(1 for _ in engine.catch_up(monitor, time.time_ns()))} stored results changed."
             yield from (f"warning: {text}" for each in problems.values() for text in each.messages())
             yield from self._deliver(outbox)
 

@@ -1,4 +1,4 @@
-"""Keeps a running pipeline in step with the store, and knows which stored results are out of date."""
+"""Keeps a running pipeline in step with the ledger and the findings, and knows which results are outdated."""
 
 import logging
 from collections.abc import Iterator, Sequence
@@ -9,11 +9,14 @@ from pathlib import Path
 from ingest.instrument_tables import read_calibration
 from ingest.problems import InputError
 from processing.arrays import SECOND
+from processing.diagnosis.finding import Diagnosis
+from processing.retrieval.margins import differing
 from processing.spans import EARLIEST, LATEST, Span, merged
 from tauwatch.pipeline.beam_builder import BeamBuilder
 from tauwatch.pipeline.core import Pipeline, screened_with
+from tauwatch.pipeline.diagnosis import REACH_NS
 from tauwatch.publish.influx.publisher import Publisher
-from tauwatch.store import observations
+from tauwatch.store import day_summaries, diagnoses, observations
 from tauwatch.store.database import Database, transaction
 from tauwatch.store.ledger import Entry, Ledger
 from tauwatch.store.ledger_file import LedgerFile, Stamp, stamp
@@ -24,6 +27,7 @@ log = logging.getLogger(__name__)
 ROWS_AT_ONCE = 200
 SETTLED_NS = 2 * SECOND  # a calibration file that changed more recently may be half written
 _APPLIED, _OUTDATED = "calibration/applied/", "calibration/outdated"
+_APPLIED_DIAGNOSIS = "diagnosis/applied/"
 
 Timetable = Sequence[Sequence[int]]  # the start and the version of each period
 
@@ -40,18 +44,21 @@ class Recomputation:
             for name, spans in saved.items()
             if name in pipeline.builders
         }
+        self._recalibrated: set[str] = set()
         self._configured = {name: builder.setup for name, builder in pipeline.builders.items()}
         self._followed: dict[str, tuple[Entry, ...]] = {}
+        self._revisions: dict[str, int] = {}  # of the diagnoses in force
         self._read: dict[str, Stamp] = {}
         self._seen: dict[str, tuple[Stamp, int]] = {}
 
     @property
     def outdated(self) -> bool:
-        """Whether any stored result has yet to be computed with the calibration in force."""
+        """Whether any stored result has yet to be computed with the calibration and findings in force."""
         return bool(self._outdated)
 
     def follow(self, now_ns: int) -> None:
-        """Put the store's calibrations in force. It costs next to nothing while nothing changes."""
+        """Put the stored calibrations and findings in force. It costs little while nothing changes."""
+        revisions = diagnoses.revisions(self._db)
         for name, builder in self._pipeline.builders.items():
             self._watch_file(builder, now_ns)
             if not self._store.ledger(name).entries:  # also if the store has been moved away
@@ -60,6 +67,9 @@ class Recomputation:
             if self._followed.get(name) != ledger.entries:
                 self._apply(builder, ledger, now_ns)
             self._followed[name] = ledger.entries
+            if revisions.get(name) != self._revisions.get(name):
+                self._apply_diagnosis(builder, now_ns)
+                self._revisions[name] = revisions[name]
 
     def take(self, now_ns: int) -> tuple[BeamBuilder, Span]:
         """The next period to compute again, newest first. Do that in the same transaction."""
@@ -70,7 +80,8 @@ class Recomputation:
             earlier.append(Span(last.start, piece.start - 1))
         if earlier:
             self._outdated[name] = earlier
-        else:
+        elif name in self._recalibrated:
+            self._recalibrated.remove(name)
             log.info("%s: its results are up to date with the calibration", name)
         save_state(self._db, _OUTDATED, self._outdated, now_ns)
         return self._pipeline.builders[name], piece
@@ -99,26 +110,49 @@ class Recomputation:
 
     def _apply(self, builder: BeamBuilder, ledger: Ledger, now_ns: int) -> None:
         name = builder.setup.name
-        builder.setup = replace(builder.setup, calibration=ledger.calibration)
+        builder.setup = replace(builder.setup, calibration=ledger.calibration, events=ledger.events())
         before = load_state(self._db, _APPLIED + name) or {"periods": [], "entries": []}
         periods = [[version.period.start_ns, version.period.code] for version in ledger.versions()]
         after = {"periods": periods, "entries": [entry.made_ns for entry in ledger.entries]}
         if after == before:
             return
         with transaction(self._db):
-            self._mark(name, list(_differing(before["periods"], periods)))
+            outdated = self._mark(name, list(_differing(before["periods"], periods)))
+            for other, span in outdated:
+                day_summaries.mark(self._db, other, span.widened(REACH_NS))
             self._publisher.calibration(name, ledger, set(before["entries"]))
             save_state(self._db, _APPLIED + name, after, now_ns)
             save_state(self._db, _OUTDATED, self._outdated, now_ns)
-        if name in self._outdated:
+        if outdated:
+            self._recalibrated.add(name)
             log.info("%s: the calibration changed; computing its stored results again", name)
 
-    def _mark(self, name: str, changed: list[Span]) -> None:
+    def _apply_diagnosis(self, builder: BeamBuilder, now_ns: int) -> None:
+        """No day becomes due: the checks look at rows as they are without findings."""
+        name = builder.setup.name
+        diagnosis = diagnoses.load(self._db, name)
+        builder.setup = replace(builder.setup, diagnosis=diagnosis)
+        applied, text = load_state(self._db, _APPLIED_DIAGNOSIS + name), diagnoses.as_text(diagnosis)
+        if applied == text:
+            return
+        before = diagnoses.from_text(applied) if applied else Diagnosis()
+        with transaction(self._db):
+            self._mark(name, differing(before.margins, diagnosis.margins))
+            self._publisher.findings(name, before.findings, diagnosis.findings)
+            save_state(self._db, _APPLIED_DIAGNOSIS + name, text, now_ns)
+            save_state(self._db, _OUTDATED, self._outdated, now_ns)
+
+    def _mark(self, name: str, changed: list[Span]) -> list[tuple[str, Span]]:
         """Verdicts next to a change depend on it, and so does an instrument that takes this one's water."""
-        for other, builder in self._pipeline.builders.items():
-            for span in self._pipeline.changed(builder.setup, {name: changed}, []):
-                if stored := observations.extent(self._db, other, screened_with(span)):
-                    self._outdated[other] = merged([*self._outdated.get(other, []), stored])
+        marked = [
+            (other, stored)
+            for other, builder in self._pipeline.builders.items()
+            for span in self._pipeline.changed(builder.setup, {name: changed}, [])
+            if (stored := observations.extent(self._db, other, screened_with(span)))
+        ]
+        for other, stored in marked:
+            self._outdated[other] = merged([*self._outdated.get(other, []), stored])
+        return marked
 
 
 def _differing(old: Timetable, new: Timetable) -> Iterator[Span]:

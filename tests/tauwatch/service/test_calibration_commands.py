@@ -9,6 +9,7 @@ from ingest.instrument_tables import read_calibration
 from ingest.problems import InputError
 from processing.atmosphere.spectra import passband
 from processing.models import GUVIS_3511
+from processing.spans import Span
 from tauwatch.cli import app
 from tauwatch.store import half_days
 from tauwatch.store.database import open_store
@@ -29,7 +30,8 @@ def remember_langleys(state, factor):
     with open_store(state) as db:
         (real,) = wait_until(lambda: half_days.newest(db, "guvis", 1), 60)
         evidence = replace(real.evidence, start_ns=fits[0].start_ns, end_ns=fits[0].end_ns)
-        half_days.store(db, "guvis", half_days.HalfDay(True, fits, evidence))
+        span = Span(evidence.start_ns, evidence.end_ns)
+        half_days.replace_day(db, "guvis", span, [half_days.HalfDay(True, fits, evidence)])
 
 
 def test_accept_and_rollback_reach_influxdb_whether_or_not_the_service_runs(tmp_path, influx, batch_results):

@@ -1,6 +1,7 @@
 """A data folder of each released format opens whole. Never write these archives again: add the next.
 
-Each holds a stopped station of simulated data, with a sweep under way and points still queued.
+Each holds a stopped station of simulated data with points still queued. `format-N` has a sweep under way.
+`format-N-drift` has eight days in which 675 nm lost 8 %, with the alert, its silence and a proposal.
 """
 
 import tarfile
@@ -8,20 +9,34 @@ import tarfile
 import pytest
 
 from ingest.journal import read_journal
-from tauwatch.store.database import open_store
+from processing.arrays import DAY
+from processing.flags import Flag
+from tauwatch.store import day_summaries, diagnoses, half_days, observations
+from tauwatch.store.alerts import AlertTables
+from tauwatch.store.database import open_store, read_store
 from tauwatch.store.ledger_file import LedgerFile
-from tauwatch.store.migrations import FORMAT_VERSION
 from tauwatch.store.outbox import Outbox
 from tests.support.needs import ROOT
 from tests.support.station import Service, csv_results, influx_results, stored_results, tauwatch
 from tests.support.waiting import wait_until
 
+RELEASED = (1,)
 
-@pytest.fixture(params=range(1, FORMAT_VERSION + 1))
+
+def unpacked(name, folder):
+    with tarfile.open(ROOT / "tests" / "stored" / f"{name}.tar.xz") as archive:
+        archive.extractall(folder / "station", filter="data")
+    return folder / "station"
+
+
+@pytest.fixture(params=RELEASED)
 def station(request, tmp_path):
-    with tarfile.open(ROOT / "tests" / "stored" / f"format-{request.param}.tar.xz") as archive:
-        archive.extractall(tmp_path / "station", filter="data")
-    return tmp_path / "station"
+    return unpacked(f"format-{request.param}", tmp_path)
+
+
+@pytest.fixture(params=RELEASED)
+def drifted(request, tmp_path):
+    return unpacked(f"format-{request.param}-drift", tmp_path)
 
 
 def test_all_that_was_stored_is_there(station):
@@ -57,4 +72,41 @@ def test_the_service_finishes_the_sweep_and_delivers_the_queue(station, influx):
     assert [quality for quality, _ in after.values()] == ["clear"] * 3
     for time_ns, (_, values) in before.items():
         assert after[time_ns][1]["dni_875"] == pytest.approx(values["dni_875"], rel=0.02)
+    assert "Traceback" not in service.log()
+
+
+def test_a_drifted_station_opens_whole(drifted):
+    config = drifted / "station.toml"
+    done = tauwatch("export", "--config", config, "--out", drifted / "now.csv")
+    assert done.returncode == 0, done.stderr
+    assert csv_results(drifted / "now.csv") == csv_results(drifted / "exported.csv")
+    assert "drift/sun/675" in tauwatch("alerts", "--config", config).stdout
+    assert 675 in [change.channel for change in LedgerFile(drifted / "state").proposal("sun").changes]
+    with open_store(drifted / "state") as db:
+        assert sum(any(fit.accepted for fit in half.langleys) for half in half_days.newest(db, "sun")) == 16
+        assert Outbox(db).backlog("influxdb").entries == 1174
+        assert [silence.target for silence in AlertTables(db).silences()] == ["drift/sun/675"]
+
+
+def test_a_drifted_station_runs_on_and_its_old_rows_get_their_finding(drifted, influx):
+    config = drifted / "station.toml"
+    with config.open("a") as file:
+        file.write(f'[influxdb]\nurl = "{influx.url}"\n')
+    (drifted / "day8.rest").rename(drifted / "day8.csv")
+
+    def flagged_days():
+        with read_store(drifted / "state") as db:
+            rows = [each.result for each in observations.stored(db, "sun")]
+        return {row.time_ns // DAY - 19_875 for row in rows if row.flags & Flag.SUSPECT_CHANNEL}
+
+    with Service(config) as service:
+        wait_until(lambda: flagged_days() >= set(range(3, 9)), 60)
+        wait_until(lambda: len(influx_results(influx, "sun")) == 9 * 144, 60)
+        assert service.stop() == 0
+    assert not flagged_days() & {0, 1}
+    with read_store(drifted / "state") as db:
+        assert (len(day_summaries.load(db, "sun")), day_summaries.due(db)) == (9, {})
+        assert [finding.channels for finding in diagnoses.load(db, "sun").findings] == [(675,)]
+    events = influx.query("SELECT * FROM alert WHERE rule = 'drift'")
+    assert [row["event"] for row in events if row["event"] in ("fired", "resolved")] == ["fired"]
     assert "Traceback" not in service.log()
