@@ -38,6 +38,10 @@ class Pipeline:
             self.builders[setup.name] = kind(self._db, setup, self.platform, moving)
         return self.builders[setup.name]
 
+    def setups(self) -> list[Setup]:
+        """The instruments, with the calibrations and findings that are in force."""
+        return [builder.setup for builder in self.builders.values()]
+
     def add_readings(self, readings: Readings, now_ns: int) -> list[Span]:
         """Take navigation and weather. Returns the periods whose optical depths the weather may change."""
         weather = []

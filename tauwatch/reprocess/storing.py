@@ -171,7 +171,7 @@ class _Station:
                 columns = result_columns(observed, horizontal=builder.setup.instrument.band is not None)
                 rows = list(results(name, observed, columns))
             revisions = observations.revise(self._db, name, span, rows, time.time_ns())
-            self.publisher.revisions(revisions)
+            self.publisher.revisions(revisions, [builder.setup])
         self._counts[name, "steps"] += 1
         self._counts[name, "results"] += sum(each.result != each.earlier for each in revisions)
 

@@ -139,7 +139,7 @@ class Engine:
         while self.recomputing and time.monotonic() < until_s:
             with transaction(self._db):
                 revisions = list(self._revise(*self._recomputation.take(now_ns), now_ns))
-                self._publisher.revisions(revisions)
+                self._publisher.revisions(revisions, self.pipeline.setups())
             changed += revisions
         return changed
 
@@ -164,7 +164,7 @@ class Engine:
             ]
             changed = [revision for builder, span in news for revision in self._revise(builder, span, now_ns)]
             changed += observations.finalise_overdue(self._db, now_ns)
-            self._publisher.revisions(changed)
+            self._publisher.revisions(changed, self.pipeline.setups())
             self._save(now_ns)
             for builder, span in news:
                 day_summaries.mark(self._db, builder.setup.name, span.widened(REACH_NS), now_ns)

@@ -11,6 +11,7 @@ from contextlib import closing
 
 import numpy as np
 
+from tauwatch.publish.influx.result_points import GONE
 from tauwatch.results import TEXT_COLUMNS, coded
 from tests.support.needs import ROOT
 
@@ -95,7 +96,9 @@ def influx_results(server, instrument="guvis", database="tauwatch"):
 
 
 def _numbers(row):
-    results = {name: value for name, value in row.items() if not name.startswith("headline_")}
+    results = {
+        name: value for name, value in row.items() if not name.startswith("headline_") and value != GONE
+    }
     numbers = {name: x for name, x in results.items() if name != "time" and type(x) in (int, float)}
     return numbers | coded({name: row[name] for name in TEXT_COLUMNS if row.get(name)})
 

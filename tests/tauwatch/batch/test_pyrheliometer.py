@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from tauwatch.config.load import checked
-from tauwatch.publish.influx.publisher import result_points
+from tauwatch.publish.influx.result_points import result_points
 from tests.support.engine import Bench
 from tests.support.station import csv_results, tauwatch, write_config
 from validation import palaiseau

@@ -9,7 +9,7 @@ from pvlib.solarposition import get_solarposition
 
 from processing.retrieval.aerosol_class import CLASS_NAMES
 from processing.spans import Span
-from tauwatch.publish.influx.publisher import result_points
+from tauwatch.publish.influx.result_points import result_points
 from tauwatch.publish.plots.style import wavelength_colour
 from tauwatch.results import Result
 from tauwatch.store import observations

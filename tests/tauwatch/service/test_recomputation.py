@@ -93,7 +93,8 @@ def test_a_channel_that_lost_its_v0_is_retracted_whatever_follows_in_the_queue(b
 
     def qualities():
         lines = bench.outbox.newest("influxdb", 10_000).lines
-        return [b'quality="clear"' in line for line in lines if line.startswith(b"aod,channel=1020")]
+        own = [line for line in lines if line.startswith(b"aod,channel=1020")]
+        return [b'quality="clear"' in line for line in own if b"quality=" in line]
 
     assert qualities() == [False] * 80
     add(bench, Constant(1020, 0.7))
