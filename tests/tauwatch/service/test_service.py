@@ -85,7 +85,7 @@ def test_navigation_comes_over_udp_and_the_state_is_served(tmp_path, nmea_batch_
 
 
 def test_a_service_that_hangs_ends_itself_where_a_watchdog_is_asked_for():
-    hang = "import time; from tauwatch.live.systemd import alive; alive(); time.sleep(60)"
+    hang = "import time; from tauwatch.service.systemd import alive; alive(); time.sleep(60)"
     command, variables = [sys.executable, "-c", hang], environment(TAUWATCH_WATCHDOG_S="1")
     done = subprocess.run(command, env=variables, capture_output=True, text=True, timeout=30)
     assert (done.returncode, done.stderr[:7]) == (1, "Timeout")
