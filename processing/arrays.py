@@ -27,3 +27,12 @@ def iso_date(time_ns: int) -> str:
 def date_and_minute(time_ns: int) -> str:
     """In UTC, for people to read: `2024-06-01 12:00`."""
     return iso_time(time_ns)[:16].replace("T", " ")
+
+
+def day_and_month_swapped(time: IntArray) -> IntArray:
+    """With day and month exchanged, where that gives a date."""
+    moment = time.astype("datetime64[ns]")
+    year, month, date = (moment.astype(f"datetime64[{unit}]") for unit in "YMD")
+    months, days = (month - year).astype(np.int64), (date - month).astype(np.int64)
+    other = (year.astype("datetime64[M]") + days).astype("datetime64[D]") + months
+    return np.where(days < 12, (other + (moment - date)).astype(np.int64), time)

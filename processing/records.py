@@ -42,6 +42,9 @@ class Quantity(StrEnum):
     CENTRE = "centre_nm"  # by channel: the passband that the file gives
     WIDTH = "fwhm_nm"  # likewise
     OWN_V0 = "own_v0"  # by channel: the calibration that the file gives
+    OWN_LATITUDE = "own_latitude"  # what the file says, where the site or the navigation is used instead
+    OWN_LONGITUDE = "own_longitude"
+    OWN_SZA = "own_sza_deg"
     WATER_A = "water_a"  # the water band's coefficients that the file gives
     WATER_B = "water_b"
 

@@ -20,7 +20,7 @@ from ingest.text.layout import Column, Header, Layout, possible_headers
 from ingest.text.lines import text_head
 from ingest.text.table import Part, Table
 from ingest.text.times import parse_time
-from processing.arrays import BoolArray, FloatArray, IntArray
+from processing.arrays import BoolArray, FloatArray, IntArray, day_and_month_swapped
 from processing.atmosphere.gases import gives_aod
 from processing.atmosphere.rayleigh import rayleigh_optical_depth
 from processing.atmosphere.sun import sun_position
@@ -35,6 +35,7 @@ _MIDNIGHT = re.compile(r"[T ]0?0:00(?::00)?$")
 _PASSED_ON = {
     Quantity.LATITUDE: "latitude",
     Quantity.LONGITUDE: "longitude",
+    Quantity.OWN_SZA: "sza",
     Quantity.ALTITUDE: "altitude",
     Quantity.PRESSURE: "pressure",
     Quantity.SENSOR_TEMPERATURE: "temp",
@@ -132,19 +133,10 @@ def _dated(time: IntArray, rows: _Rows, *, may_swap: bool) -> tuple[IntArray, Fl
         sun = sun_position(candidate, latitude * ~nowhere, longitude * ~nowhere, 0.0)
         return np.where(nowhere, np.inf, np.abs(sun.zenith_deg - rows["sza"]))
 
-    other = _swapped(time) if may_swap else time
+    other = day_and_month_swapped(time) if may_swap else time
     as_read, swapped = off_deg(time), off_deg(other)
     swap = swapped < as_read - _CLEARLY_NEARER_DEG
     return np.where(swap, other, time), np.where(swap, swapped, as_read)
-
-
-def _swapped(time: IntArray) -> IntArray:
-    """With day and month exchanged, where that gives a date."""
-    moment = time.astype("datetime64[ns]")
-    year, month, date = (moment.astype(f"datetime64[{unit}]") for unit in "YMD")
-    months, days = (month - year).astype(np.int64), (date - month).astype(np.int64)
-    other = (year.astype("datetime64[M]") + days).astype("datetime64[D]") + months
-    return np.where(days < 12, (other + (moment - date)).astype(np.int64), time)
 
 
 def _own_v0(

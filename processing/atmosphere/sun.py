@@ -52,6 +52,12 @@ def sun_position(
     return Sun(zenith_deg, np.degrees(np.arctan2(east, north)) % 360, distance_au)
 
 
+def subsolar_point(time: IntArray) -> tuple[FloatArray, FloatArray]:
+    """The sun's declination and its hour angle at Greenwich, in radians."""
+    greenwich_angle, declination, _ = _geocentric(time)
+    return declination, greenwich_angle
+
+
 def true_zenith_deg(apparent_deg: FloatArray, altitude_m: FloatArray | float) -> FloatArray:
     """The zenith angle with the refraction taken out again; within 0.001° up to 88°."""
     true_deg = apparent_deg

@@ -13,9 +13,11 @@ from processing.diagnosis.drift.check import DRIFT
 from processing.diagnosis.drift.evidence import gather
 from processing.diagnosis.finding import Diagnosis, Finding
 from processing.diagnosis.record import Check, Day, HalfDay, Record, Summary
+from processing.diagnosis.time_and_place.check import TIME_AND_PLACE
 
 CHECKS: tuple[Check, ...] = (
     # Does the light fit the sun?
+    TIME_AND_PLACE,
     # Are the feeds sane?
     # Does the calibration hold?
     DRIFT,

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from datetime import UTC, tzinfo
 from typing import Any, Literal
 
 import numpy as np
@@ -82,6 +83,7 @@ class Record:
     instrument: Instrument
     calibration: Calibration | None
     site: Site | None
+    timezone: tzinfo = UTC  # in which times that name none are read
     events: Sequence[Event] = ()
     summaries: Mapping[str, Sequence[Summary]] = field(default_factory=dict)  # by check
     half_days: Sequence[HalfDay] = ()

@@ -52,8 +52,17 @@ def direct_beams(samples: Samples, instrument: Instrument, navigation: Navigatio
         fine_share=nothing + fine_share,
         coarse_share=nothing + coarse_share,
         extra={name: values for name, values in samples.extra.items() if name not in used}
+        | _overruled(samples, latitude, longitude)
         | {"sun_azimuth_deg": sun.azimuth_deg},
     )
+
+
+def _overruled(samples: Samples, latitude: FloatArray, longitude: FloatArray) -> dict[str, FloatArray]:
+    """The instrument's own position, as evidence, where another one is used."""
+    own = samples.column(Quantity.LATITUDE), samples.column(Quantity.LONGITUDE)
+    differs = np.abs(own[0] - latitude) + np.abs(own[1] - longitude) > 0
+    names = Quantity.OWN_LATITUDE.value, Quantity.OWN_LONGITUDE.value
+    return {n: np.where(differs, a, np.nan) for n, a in zip(names, own, strict=True)} if differs.any() else {}
 
 
 def _position(samples: Samples, time: IntArray, navigation: Navigation) -> FloatArray:

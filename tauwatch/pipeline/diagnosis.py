@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 
+from ingest.text.times import time_zone
 from processing.atmosphere.half_days import LONGEST_HALF_DAY_NS
 from processing.diagnosis.checks import Failed, diagnose, half_days_of, summarise
 from processing.diagnosis.finding import Diagnosis
@@ -76,6 +77,7 @@ def diagnosis_of(
             instrument=setup.instrument,
             calibration=setup.calibration,
             site=station.site,
+            timezone=time_zone(setup.options.timezone),
             events=setup.events,
             summaries=summaries,
             half_days=halves(setup.name),

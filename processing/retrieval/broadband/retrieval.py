@@ -15,6 +15,7 @@ from processing.records import Beams, Observations, Quantity
 from processing.retrieval.broadband.clearness import clearness_index
 from processing.retrieval.broadband.conversion import REGRESSION_NM, spectral_over_broadband
 from processing.retrieval.broadband.gueymard import SOLAR_CONSTANT, gas_slant_depth
+from processing.retrieval.file_constants import without_file_constants
 from processing.retrieval.margins import MOST_ADDED_U95, RowMargins, withheld_flags
 from processing.retrieval.transmittance import Transmittance, transmittance
 from processing.retrieval.uncertainty import aod_uncertainty
@@ -90,7 +91,7 @@ def retrieve_broadband(
         ghi=nothing,
         dhi=nothing,
         extra={
-            **beams.extra,
+            **without_file_constants(beams.extra),
             "baod": baod,
             "baod_u95": baod_u95[:, 0],
             "dni": np.where(np.isfinite(dni), dni * (1 - np.nan_to_num(ratio)), np.nan),

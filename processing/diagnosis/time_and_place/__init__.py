@@ -1,0 +1,1 @@
+"""The first question: does the light fit the sun at this clock and position?"""
