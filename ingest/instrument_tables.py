@@ -145,8 +145,9 @@ def _constants(path: Path, entries: list[_Entry]) -> Iterator[Constant]:
         if share > _WORST_RELATIVE_U95:
             cause = f"u95 is {share:.0%} of v0; give it in v0's unit, or with a % sign"
             raise InputError(f"{path} line {entry.line}: {cause}")
-        share = DEFAULT_RELATIVE_U95 if math.isnan(share) else share
-        yield Constant(entry.channel, entry.v0, share, entry.valid_from_ns)
+        assumed = math.isnan(share)
+        share = DEFAULT_RELATIVE_U95 if assumed else share
+        yield Constant(entry.channel, entry.v0, share, entry.valid_from_ns, u95_assumed=assumed)
 
 
 def _wavelength(cell: str, name: str, mark: str | None) -> float:

@@ -66,6 +66,7 @@ class Flag(IntFlag):
     SUSPECT_TIME_OR_PLACE = 1 << 51
     ASSUMED_TIMEZONE = 1 << 52
     STUCK_SIGNAL = 1 << 53
+    ASSUMED_V0_U95 = 1 << 54
     WATER_FROM_SISTER = 1 << 55
     WATER_FROM_HUMIDITY = 1 << 56
     ASSUMED_ANGSTROM = 1 << 57

@@ -117,6 +117,10 @@ class Instrument:
     field_of_view_deg: float | None = None  # the full angle of a collimator; None leaves its aureole in
     phase_function: tuple[FittedPhase, ...] = ()  # the site's own, by wavelength, for that aureole
     noise_u95: float = 0.004  # of one direct-sun sample, relative, where its readings do not show it
+    # The yearly change of V0 that 19 channels in 20 stay within. For interference filters: 0.025 between a
+    # GUVis-3511's lamp calibrations over a year apart (TROPOS, 2014-2018, without four unstable channels),
+    # and 1-5 % in a Cimel's first two years (Pietras et al., NASA NTRS 20020012010).
+    ageing_u95_per_year: float = 0.025
     files_have_position: bool = False  # its files say where it was
     widest_spread: float | None = None  # between the readings of a sample whose tracker was on the sun
     dark_share: float = 0.0  # of `saturation`: less is dark signal and skylight, and no beam

@@ -8,7 +8,7 @@ from itertools import groupby
 
 import numpy as np
 
-from processing.arrays import DAY, FloatArray, IntArray
+from processing.arrays import DAY, BoolArray, FloatArray, IntArray
 
 ALWAYS = -(2**63) + 1
 DEFAULT_RELATIVE_U95 = 0.02  # the change between two lamp calibrations (Witthuhn 2017, §4.1.2)
@@ -24,6 +24,7 @@ class Constant:
     relative_u95: float = DEFAULT_RELATIVE_U95
     valid_from_ns: int = ALWAYS
     per_day: float = 0.0  # the change of V0 from `valid_from_ns` on, between two dated calibrations
+    u95_assumed: bool = False  # nobody stated `relative_u95`; no part of the version
 
     def v0_at(self, time: IntArray | int) -> FloatArray | float:
         """V0 at times in which the constant holds."""
@@ -81,6 +82,12 @@ class Calibration:
                     where = rows, channels.index(constant.channel)
                     v0[where], u95[where] = constant.v0_at(time[rows]), constant.relative_u95
         return v0, u95
+
+    def u95_assumed(self, time: IntArray, channels: tuple[int, ...]) -> BoolArray:
+        """By time and channel: whether a constant holds whose uncertainty nobody stated."""
+        assumed = [{c.channel for c in period.constants if c.u95_assumed} for period in self.periods]
+        table = np.array([[nm in each for nm in channels] for each in (*assumed, set())], bool)
+        return table[self._places(time)]
 
     @cached_property
     def periods(self) -> tuple[Period, ...]:

@@ -105,7 +105,7 @@ def santiago(data: Path, first_day: int = 0) -> dict[int, HeldOut]:
         station, inputs = plan(files, Overrides(config=_led_config(folder, centres)))
         transfers = reference_pairs(inputs, station, known)[0].transfers()
         write_calibration(
-            v0, [Estimate(t.channel, t.v0, t.relative_u95, 1) for t in transfers if not t.reason]
+            v0, [t.estimate for t in transfers if not t.reason]
         )
         station, inputs = plan(files, Overrides(config=_led_config(folder, centres), calibration=v0))
     pairs = match(batch.process(inputs, station).observed[0][1], held_out)

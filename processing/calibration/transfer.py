@@ -1,5 +1,6 @@
 """Calibration from a reference photometer that stands beside the instrument."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -26,6 +27,9 @@ from processing.calibration.langley.points import (
     water_points,
 )
 from processing.calibration.langley.uncertainty import student_t95
+from processing.calibration.langley.estimate import Estimate
+from processing.calibration.levels import CLIP_SDS, LEAST_DAYS, LEAST_SD, PairedV0, clipped_median
+from processing.v0 import ALWAYS
 from processing.flags import unrejected
 from processing.instrument import Atmosphere, Channel, Instrument
 from processing.navigation import Navigation
@@ -38,15 +42,12 @@ LEAST_PAIRS = 10
 MOST_SD = 0.1  # of ln V0 from pair to pair
 U95_SHARE = 0.95  # WMO's rule, as Russo 2023, Eq. 12
 REFERENCE_AOD_U95, REFERENCE_WATER_U95 = 0.01, 0.1  # the second is relative
-LEAST_DAYS = 4  # to determine more than V0
 LEAST_AIRMASS_SPAN = 1.0
 LEAST_WATER_RATIO = 3.0  # of the longest path through vapour to the shortest
 MOST_WAVELENGTH_U95 = 0.05  # relative
 MOST_EXPONENT_U95 = 0.1
 _WAVELENGTHS_NM = np.arange(340.0, 901.0, 2.0)
 _EXPONENTS = np.arange(0.3, 1.001, 0.005)
-_CLIP_SDS = 3.0
-_LEAST_SD = 0.001
 _RESAMPLES = 400
 
 
@@ -64,6 +65,12 @@ class Transfer:
     airmass: FloatArray
     residual: FloatArray  # of each pair's ln V0
     used: BoolArray
+    valid_from_ns: int = ALWAYS  # the step with which its period begins
+
+    @property
+    def estimate(self) -> Estimate:
+        """As a line of a calibration."""
+        return Estimate(self.channel, self.v0, self.relative_u95, int(self.used.sum()), self.valid_from_ns)
 
     @property
     def meets_u95(self) -> bool:
@@ -113,18 +120,24 @@ class Pairs:
         with np.errstate(all="ignore"):
             points = plain_points(beams, self._instrument, atmosphere, navigation)
             self._ln_v0 = points.y + _as_seen(points, self._slant_aod(points, points.optics.centre_nm))
-            levels = np.array([_level(column)[0] for column in self._ln_v0.T])
+            levels = np.array([clipped_median(column)[0] for column in self._ln_v0.T])
             self._points = water_points(points, self._instrument, levels)
             a, b = self._instrument.water_coefficients or USUAL_COEFFICIENTS
             self._band_depth = a * self._path**b
+        self.time, self.airmass = beams.time, points.airmass[:, 0]
         self._ln_v0[:, self._water] = self._points.y[:, self._water] + self._band_depth[:, None]
 
     def transfers(self) -> list[Transfer]:
-        """One for each aerosol or water vapour channel."""
-        return [
-            self._transfer(index)
-            for index in np.flatnonzero(self._points.optics.gives_aod | self._water).tolist()
-        ]
+        """One for each aerosol or water vapour channel and each period between its steps."""
+        indices = np.flatnonzero(self._points.optics.gives_aod | self._water).tolist()
+        return [transfer for index in indices for transfer in self._transfers(index)]
+
+    def aerosol_v0(self) -> dict[int, tuple[FloatArray, FloatArray]]:
+        """By aerosol channel, each pair's ln V0 and what the reference's uncertainty does to it."""
+        return {
+            self._points.beams.channels[index]: (self._ln_v0[:, index], self._reference_u95(index))
+            for index in np.flatnonzero(self._points.optics.gives_aod).tolist()
+        }
 
     def wavelengths(self) -> list[FittedConstant]:
         """Each aerosol channel's effective wavelength: the one at which V0 is steadiest."""
@@ -143,30 +156,49 @@ class Pairs:
             [aod_at(aod, known_nm, np.full(len(aod), nm)) for nm in wanted_nm]
         )
 
-    def _transfer(self, index: int) -> Transfer:
-        known, water = np.isfinite(self._ln_v0[:, index]), self._water[index]
-        ln_v0, time = self._ln_v0[known, index], self._points.beams.time[known]
-        airmass = self._points.airmass[known, 0]
-        level, used = _level(ln_v0)
-        residual, sd, u95, within = ln_v0 - level, np.nan, np.nan, np.nan
-        if used.sum() > 1:
-            sd = float(residual[used].std(ddof=1))
-            _, b = self._instrument.water_coefficients or USUAL_COEFFICIENTS
-            theirs = (
-                b * REFERENCE_WATER_U95 * self._band_depth[known] if water else REFERENCE_AOD_U95 * airmass
-            )
-            u95 = float(np.hypot(_daily_u95(residual[used], self._days()[known][used]), np.median(theirs)))
-            within = np.nan if water else float((np.abs(residual) / airmass <= wmo_u95(airmass))[used].mean())
-        reason = ""
+    def _transfers(self, index: int) -> Iterator[Transfer]:
+        known = np.isfinite(self._ln_v0[:, index])
+        columns = self.time, self.days(), self.airmass, self._ln_v0[:, index], self._reference_u95(index)
+        pairs = PairedV0(*columns)[known]
+        for rows in pairs.steady_periods(LEAST_PAIRS):
+            valid_from_ns = pairs.midway_before(rows.start) if rows.start else ALWAYS
+            yield self._transfer(index, pairs[rows], valid_from_ns)
+
+    def _transfer(self, index: int, pairs: PairedV0, valid_from_ns: int) -> Transfer:
+        level, water, airmass = pairs.level(), self._water[index], pairs.airmass
+        residual, used, within, reason = pairs.ln_v0 - level.value, level.used, np.nan, ""
+        if used.sum() > 1 and not water:
+            within = float((np.abs(residual) / airmass <= wmo_u95(airmass))[used].mean())
         if used.sum() < LEAST_PAIRS:
             wanted = "water vapour, and our aerosol at 600 to 900 nm" if water else "AOD at this wavelength"
             reason = f"{used.sum()} clear pairs have the reference's {wanted}; {LEAST_PAIRS} are needed"
-        elif sd > MOST_SD:
-            reason = f"V0 scatters by {sd:.0%} between pairs: check the wavelength, the clock and the tracker"
-        channel = self._points.beams.channels[index]
-        return Transfer(channel, float(np.exp(level)), u95, sd, within, reason, time, airmass, residual, used)
+        elif level.sd > MOST_SD:
+            remedy = "check the wavelength, the clock and the tracker"
+            reason = f"V0 scatters by {level.sd:.0%} between pairs: {remedy}"
+        return Transfer(
+            channel=self._points.beams.channels[index],
+            v0=float(np.exp(level.value)),
+            relative_u95=max(level.u95, level.scatter_u95),
+            residual_sd=level.sd,
+            within_u95=within,
+            reason=reason,
+            time=pairs.time,
+            airmass=airmass,
+            residual=residual,
+            used=used,
+            valid_from_ns=valid_from_ns,
+        )
 
-    def _days(self) -> IntArray:
+    def _reference_u95(self, index: int) -> FloatArray:
+        """What the reference's uncertainty, as it states it or else a usual one, does to each ln V0."""
+        if self._water[index]:
+            _, b = self._instrument.water_coefficients or USUAL_COEFFICIENTS
+            return np.asarray(b * REFERENCE_WATER_U95 * self._band_depth)
+        wanted_nm = np.full(len(self.time), self._points.optics.centre_nm[index])
+        stated = aod_at(self._reference.aod_u95, wavelengths_nm(self._reference), wanted_nm)
+        return np.asarray(np.nan_to_num(stated, nan=REFERENCE_AOD_U95) * self.airmass)
+
+    def days(self) -> IntArray:
         """Each pair's day by the local sun."""
         beams = self._points.beams
         return (beams.time + (beams.longitude / 360 * DAY).astype(np.int64)) // DAY
@@ -182,7 +214,7 @@ class Pairs:
         measured = np.isfinite(points.ln_signal[:, index])
         reached = 2 * np.isfinite(slant[measured]).sum(axis=0) > measured.sum()
         rows = measured & np.isfinite(slant[:, reached]).all(axis=1)
-        days, grid_nm, airmass = self._days()[rows], _WAVELENGTHS_NM[reached], points.airmass[rows]
+        days, grid_nm, airmass = self.days()[rows], _WAVELENGTHS_NM[reached], points.airmass[rows]
         if len(grid_nm) < 3:
             return FittedConstant(channel, reason="the reference has AOD at too few wavelengths")
         if len(set(days)) < LEAST_DAYS or np.ptp(np.percentile(airmass, [5, 95])) < LEAST_AIRMASS_SPAN:
@@ -205,7 +237,7 @@ class Pairs:
     def _coefficients(self, index: int) -> FittedConstant:
         channel = self._points.beams.channels[index]
         rows = np.isfinite(self._points.y[:, index]) & (self._path > 0)
-        y, path, days = self._points.y[rows, index], self._path[rows], self._days()[rows]
+        y, path, days = self._points.y[rows, index], self._path[rows], self.days()[rows]
         if len(set(days)) < LEAST_DAYS or np.divide(*np.percentile(path, [95, 5])) < LEAST_WATER_RATIO:
             reason = f"it takes the reference's water vapour on {LEAST_DAYS} days, under a high and a low sun"
             return FittedConstant(channel, reason=reason)
@@ -226,43 +258,19 @@ def _as_seen(points: Points, slant: FloatArray) -> FloatArray:
     return seen
 
 
-def _level(values: FloatArray) -> tuple[float, BoolArray]:
-    """The median without outliers, and which are kept. It starts from the densest half: misses only dim."""
-    ordered = np.sort(values[np.isfinite(values)])
-    if not len(ordered):
-        return np.nan, np.zeros(len(values), bool)
-    half = len(ordered) // 2
-    first = (ordered[half:] - ordered[: len(ordered) - half]).argmin()
-    level = float(np.median(ordered[first : first + half + 1]))
-    used = np.isfinite(values)
-    for _ in range(3):
-        sd = max(MAD_TO_SD * float(np.median(np.abs(values[used] - level))), _LEAST_SD)
-        used = np.abs(values - level) <= _CLIP_SDS * sd
-        level = float(np.median(values[used]))
-    return level, used
-
-
-def _daily_u95(residual: FloatArray, days: IntArray) -> float:
-    """Of the level. A day's pairs share their errors, so each day counts once."""
-    daily = np.array([np.median(residual[days == day]) for day in np.unique(days)])
-    if len(daily) < LEAST_DAYS:
-        return float(2 * residual.std(ddof=1) / np.sqrt(len(daily)))
-    return float(student_t95(np.array(len(daily) - 1.0)) * daily.std(ddof=1) / np.sqrt(len(daily)))
-
-
 def _robust_line(x: FloatArray, y: FloatArray) -> tuple[float, FloatArray]:
     """The slope, and every point's residual."""
     used = np.ones(len(x), bool)
     for _ in range(4):
         slope = float(np.polyfit(x[used], y[used], 1)[0])
-        level, used = _level(y - slope * x)
+        level, used = clipped_median(y - slope * x)
     return slope, y - slope * x - level
 
 
 def _steadiest(residual: FloatArray, days: IntArray, trials: FloatArray) -> tuple[int, float]:
     """The column with the least residuals, and its trial value's uncertainty by resampling the days."""
     size = np.abs(residual)
-    reach = _CLIP_SDS * max(MAD_TO_SD * float(np.median(size, axis=0).min()), _LEAST_SD)
+    reach = CLIP_SDS * max(MAD_TO_SD * float(np.median(size, axis=0).min()), LEAST_SD)
     cost = np.array([np.minimum(size[days == day], reach).sum(axis=0) for day in np.unique(days)])
     drawn = np.random.default_rng(0).multinomial(len(cost), np.full(len(cost), 1 / len(cost)), _RESAMPLES)
     spread = student_t95(np.array(len(cost) - 1.0)) * trials[(drawn @ cost).argmin(axis=1)].std()

@@ -44,6 +44,8 @@ def transmittance(beams: Beams, optics: Optics, calibration: Calibration | None)
     own_v0 = beams.by_channel(Quantity.OWN_V0)
     own = (own_v0 > 0) & ((calibration is None) | (np.isnan(v0) & ~optics.gives_aod))
     v0, v0_u95 = np.where(own, own_v0, v0), np.where(own, DEFAULT_RELATIVE_U95, v0_u95)
+    unstated = own | (calibration or Calibration()).u95_assumed(beams.time, beams.channels)
+    flags |= (unstated & optics.gives_aod & ~np.isnan(beams.signal)).any(axis=1) * Flag.ASSUMED_V0_U95.value
     outside = v0 / beams.distance_au[:, None] ** 2
     # A channel that outshines the sun is not in the unit that its file claims, and counts as one in volts.
     scaled = absolute[:, None] & ~(np.isfinite(beams.signal) & (beams.signal > V0_OFF_BY * solar_v0))

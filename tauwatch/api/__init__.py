@@ -48,10 +48,12 @@ def process(
     date_order: DateOrder | None = None,
     unit: str | None = None,
     units: Mapping[str, str] | None = None,
+    reference: Files | None = None,
 ) -> pd.DataFrame:
     """Screened AOD from instrument, navigation and weather files: the rows that `tauwatch process` writes.
 
     `files` are paths or glob patterns. `site` is (latitude, longitude) or (latitude, longitude, altitude_m).
+    `reference` names a reference photometer's files, against which the calibration is checked.
     The other arguments override the keys of those names in `config`.
     """
     with in_python_words():

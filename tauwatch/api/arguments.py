@@ -79,6 +79,7 @@ def overrides(arguments: Mapping[str, Any]) -> Overrides:
         **values,
         **{name: arguments[name] for name in _PLAIN_OVERRIDES},
         site=site,
+        reference=() if arguments.get("reference") is None else paths(arguments["reference"], "reference"),
         units=[f"{name}={each}" for name, each in {"": unit, **(units or {})}.items() if each is not None],
     )
 

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from ingest.problems import InputError
-from processing.arrays import MINUTE, iso_date
+from processing.arrays import MINUTE, iso_date, iso_time
 from processing.atmosphere.half_days import LONGEST_HALF_DAY_NS, half_days
 from processing.calibration.comparison import DEFAULT_WINDOW_NS
 from processing.calibration.langley.estimate import Estimate
@@ -17,6 +17,7 @@ from processing.navigation import Navigation
 from processing.records import Beams, Observations
 from processing.retrieval.margins import without
 from processing.spans import Span
+from processing.v0 import ALWAYS
 from tauwatch.batch.process import Inputs, Progress, measured
 from tauwatch.config.station import Setup, Station
 from tauwatch.pipeline.beam_builder import BeamBuilder
@@ -86,10 +87,14 @@ def reference_pairs(
 
 
 def write_calibration(path: Path, estimates: Sequence[Estimate]) -> None:
-    """A calibration CSV."""
-    rows = [f"{each.channel},{each.v0:.6g},{100 * each.relative_u95:.2f}%\n" for each in estimates]
+    """A calibration CSV. It has the column `valid_from` if a V0 steps."""
+    dated = any(each.valid_from_ns != ALWAYS for each in estimates)
+    lines = ["channel,v0,u95" + ",valid_from" * dated]
+    for each in estimates:
+        start = "" if each.valid_from_ns == ALWAYS else iso_time(each.valid_from_ns)
+        lines.append(f"{each.channel},{each.v0:.6g},{100 * each.relative_u95:.2f}%" + f",{start}" * dated)
     with replacing(path) as scratch:
-        scratch.write_text("".join(["channel,v0,u95\n", *rows]), encoding="ascii")
+        scratch.write_text("\n".join(lines) + "\n", encoding="ascii")
 
 
 def _days(builder: BeamBuilder, margin_ns: int, if_broadband: str) -> Iterator[tuple[Span, Beams]]:

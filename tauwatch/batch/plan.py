@@ -15,6 +15,7 @@ from tauwatch.config.load import checked, load_config
 from tauwatch.config.routing import Owner, owner_of
 from tauwatch.config.schema import Config
 from tauwatch.config.station import Setup, Station, build_setup, build_station, resolved
+from tauwatch.pipeline.reference_files import files_in
 from tauwatch.store.ledger_file import LedgerFile
 
 
@@ -33,10 +34,12 @@ class Overrides:
     timezone: str | None = None
     date_order: str | None = None
     units: Sequence[str] = ()  # the signal's unit, or NAME=UNIT for another column
+    reference: Sequence[Path] = ()  # a reference photometer's files, or folders of them
 
     def files(self) -> list[Path]:
         """The files that they name."""
-        return [path for path in (self.config, self.calibration, self.cosine_response) if path is not None]
+        named = self.config, self.calibration, self.cosine_response
+        return [*filter(None, named), *(file for path in self.reference for file in files_in(path))]
 
 
 def parse_site(text: str | None) -> list[float] | None:
@@ -57,6 +60,11 @@ def plan(paths: Sequence[Path], overrides: Overrides, making: Path | None = None
     config = _config(overrides)
     base = overrides.config.parent if overrides.config else Path()
     station = build_station(config.model_copy(update={"instrument": ()}), base)
+    station = replace(
+        station,
+        reference_paths=(*station.reference_paths, *overrides.reference),
+        added_references=station.added_references if overrides.config else None,
+    )
     inputs, unlisted = Inputs(), dict[str, InstrumentSection]()
     serials: dict[str, str] = {}
     for path in dict.fromkeys(paths):

@@ -3,6 +3,7 @@
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -22,6 +23,10 @@ def process(
     files: o.Files,
     out: Annotated[Path, Option(metavar="OUT.csv|OUT.nc", help="Where to write a row per observation.")],
     plot: Annotated[Path | None, Option(metavar="PNG", help="Where to draw a quick look at them.")] = None,
+    reference: Annotated[
+        list[Path] | None,
+        Option(metavar="PATH", help="A reference photometer's file or folder, to check V0 against. Repeatable."),
+    ] = None,
     *,
     overrides: "Overrides",
 ) -> None:
@@ -31,7 +36,7 @@ def process(
     from tauwatch.batch.process import process as process_inputs
     from tauwatch.results import write_csv
 
-    layout = layout_of(out)
+    layout, overrides = layout_of(out), replace(overrides, reference=reference or ())
     o.check_outputs(out, plot, [*files, *overrides.files()])
     station, inputs = plan(files, overrides)
     with progress_bar(sum(file.size for file in inputs.files())) as progress:

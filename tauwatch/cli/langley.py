@@ -98,15 +98,15 @@ def transfer(
 ) -> None:
     """Calibrate against a reference photometer that stood beside the instrument."""
     from processing.arrays import MINUTE
-    from processing.calibration.langley.estimate import Estimate
     from tauwatch.batch.calibration import only_setup, reference_pairs
     from tauwatch.batch.plan import plan
-    from tauwatch.batch.reference import read_reference, reference_files
+    from tauwatch.batch.reference import read_reference
+    from tauwatch.pipeline.reference_files import files_in
     from tauwatch.publish import langley_tables
 
     if not 0 <= window <= _LONGEST_WINDOW_MIN:
         raise InputError(f"--window is {window:g}; give minutes from 0 to {_LONGEST_WINDOW_MIN}")
-    references = [file for path in reference for file in reference_files(path)]
+    references = [file for path in reference for file in files_in(path)]
     _check_outputs(out, plot, [*files, *references, *overrides.files()], as_json=as_json)
     their_name, theirs = read_reference(references, reference_instrument, o.warn_of)
     station, inputs = plan(files, overrides, making=out)
@@ -130,9 +130,7 @@ def transfer(
         from tauwatch.publish.plots.langley import plot_transfers
 
         plot_transfers(plot, title, transfers)
-    accepted = [
-        Estimate(t.channel, t.v0, t.relative_u95, int(t.used.sum())) for t in transfers if not t.reason
-    ]
+    accepted = [each.estimate for each in transfers if not each.reason]
     _conclude(out, accepted, {each.channel for each in transfers})
 
 

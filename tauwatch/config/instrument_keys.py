@@ -104,6 +104,8 @@ class InstrumentSection(ReadingSection):
     """A file of V0. Without it the solar spectrum stands in, if the data are irradiances."""
     auto_calibrate: bool = False
     """Accept a proposed V0 unasked, within safe bounds."""
+    reference: bool = False
+    """The other instruments' calibrations are checked against this one."""
     cosine_response: str | None = None
     """A file. Without it the diffuser counts as ideal."""
     unit: str | None = None

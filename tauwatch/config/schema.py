@@ -16,6 +16,8 @@ class StationSection(Section):
     """The data folder. Use a local disk, and one folder for each service."""
     plugins: Texts = ()
     """Python files that add an instrument. They are run whenever the config is read."""
+    reference_files: Texts = ()
+    """A reference photometer's files, or folders of them, against which the calibrations are checked."""
     latitude: float | None = Field(default=None, ge=-90, le=90)
     """A fixed site, in degrees north. A ship has none."""
     longitude: float | None = Field(default=None, ge=-180, le=360)

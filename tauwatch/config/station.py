@@ -30,6 +30,8 @@ from processing.v0 import Calibration
 from tauwatch.config.instrument_keys import InstrumentSection, ReadingSection
 from tauwatch.config.schema import Config
 
+ADDED_REFERENCES = Path("calibration", "reference")  # in the data folder
+
 
 @dataclass(frozen=True)
 class Setup:
@@ -43,6 +45,7 @@ class Setup:
     water_from: str | None = None  # the instrument whose water vapour it uses
     calibration_file: Path | None = None
     auto_calibrate: bool = False
+    reference: bool = False  # the others are checked against it
     events: tuple[Event, ...] = ()  # from the ledger
     diagnosis: Diagnosis = Diagnosis()  # noqa: RUF009 (it is frozen)
 
@@ -58,6 +61,8 @@ class Station:
     navigation_options: Options
     setups: tuple[Setup, ...]
     class_thresholds: Thresholds
+    reference_paths: tuple[Path, ...] = ()  # a reference photometer's files, or folders of them
+    added_references: Path | None = None  # the folder of those added later; it need not exist
 
 
 def build_station(config: Config, base: Path) -> Station:
@@ -76,6 +81,8 @@ def build_station(config: Config, base: Path) -> Station:
         navigation_options=reading_options(navigation),
         setups=tuple(build_setup(instrument, base) for instrument in config.instrument),
         class_thresholds=config.aerosol_class.thresholds(),
+        reference_paths=tuple(resolved(base, path) for path in section.reference_files),
+        added_references=data_folder(config, base) / ADDED_REFERENCES,
     )
 
 
@@ -115,7 +122,7 @@ def build_setup(section: InstrumentSection, base: Path) -> Setup:
     options = replace(options, channels=channels or model.channels, largest_v0=largest_v0)
     setup = Setup(section.name, section.model, instrument, calibration, options, section.water_from)
     file = None if section.calibration is None else resolved(base, section.calibration)
-    return replace(setup, calibration_file=file, auto_calibrate=section.auto_calibrate)
+    return replace(setup, calibration_file=file, auto_calibrate=section.auto_calibrate, reference=section.reference)
 
 
 def _field_of_view_deg(section: InstrumentSection, model: Instrument) -> float | None:

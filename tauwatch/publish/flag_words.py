@@ -81,6 +81,7 @@ WORDS = {
     ),
     "assumed_timezone": ("Time zone assumed", "The instrument's times are taken for UTC."),
     "stuck_signal": ("Stuck signal", "A signal, the attitude or the position repeats itself."),
+    "assumed_v0_u95": ("Uncertainty of V0 assumed", "The calibration states no u95, so 2 % is taken."),
     "water_from_sister": ("Water vapour borrowed", "Another instrument measured the water vapour."),
     "water_from_humidity": ("Water vapour estimated", "The water vapour is estimated from humidity."),
     "assumed_angstrom": ("Ångström exponent assumed", "A broadband beam cannot show the Ångström exponent."),

@@ -12,6 +12,7 @@ from processing.arrays import DAY, date_and_minute, iso_date, iso_time
 from processing.calibration.langley.estimate import Estimate
 from processing.calibration.langley.record import Langley
 from processing.calibration.transfer import LEAST_PAIRS, FittedConstant, Transfer
+from processing.v0 import ALWAYS
 from processing.instrument import Instrument
 
 _STRAY_U95S = 3
@@ -64,12 +65,19 @@ def period(start_ns: int, end_ns: int) -> str:
 def transfer_json(
     transfers: Sequence[Transfer], wavelengths: Sequence[FittedConstant], water: Sequence[FittedConstant]
 ) -> str:
-    """A list with an object per channel."""
-    objects: dict[int, dict[str, Any]] = {
-        each.channel: {
+    """A list with an object per channel, and another for each of its steps."""
+    fitted: dict[int, dict[str, Any]] = {each.channel: {} for each in transfers}
+    for found in wavelengths:
+        centre_nm = found.values[0] if found.values else None
+        fitted[found.channel] |= {"centre_nm": centre_nm, "centre_u95_nm": found.u95}
+    for found in water:
+        fitted[found.channel]["water_coefficients"] = found.values or None
+    objects = [
+        {
             "channel": each.channel,
             "v0": each.v0,
             "v0_u95": each.v0 * each.relative_u95,
+            "valid_from": None if each.valid_from_ns == ALWAYS else iso_time(each.valid_from_ns),
             "pairs": len(each.used),
             "n": int(each.used.sum()),
             "residual_sd": each.residual_sd,
@@ -77,19 +85,15 @@ def transfer_json(
             "meets_u95": None if math.isnan(each.within_u95) else each.meets_u95,
             "accepted": not each.reason,
             "reason": each.reason,
+            **fitted[each.channel],
         }
         for each in transfers
-    }
-    for found in wavelengths:
-        centre_nm = found.values[0] if found.values else None
-        objects[found.channel] |= {"centre_nm": centre_nm, "centre_u95_nm": found.u95}
-    for found in water:
-        objects[found.channel]["water_coefficients"] = found.values or None
-    return _json(list(objects.values()))
+    ]
+    return _json(objects)
 
 
 def transfer_table(title: str, transfers: Sequence[Transfer]) -> Iterator[str]:
-    """A line per channel."""
+    """A line per channel, and another for each of its steps."""
     yield title
     yield "     nm         V0     U95   pairs    used  scatter  within U95"
     for each in transfers:
@@ -105,7 +109,8 @@ def transfer_table(title: str, transfers: Sequence[Transfer]) -> Iterator[str]:
             (each.residual_sd, 8, ".1%"),
             (each.within_u95, 11, ".1%"),
         )
-        yield f"  {each.channel:5} {figures}  {verdict}"
+        step = "" if each.valid_from_ns == ALWAYS else f"from {date_and_minute(each.valid_from_ns)} UTC: "
+        yield f"  {each.channel:5} {figures}  {step}{verdict}"
 
 
 def config_advice(

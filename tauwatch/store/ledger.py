@@ -92,9 +92,14 @@ class Ledger:
     def with_file(self, calibration: Calibration | None, source: str, now_ns: int) -> "Ledger":
         """With the config's calibration file as an entry, unless its content is the one last entered."""
         constants = calibration.constants if calibration else ()
-        last = next((entry.constants for entry in reversed(self.entries) if entry.kind == "file"), ())
+        entered = next((entry for entry in reversed(self.entries) if entry.kind == "file"), None)
+        last = entered.constants if entered else ()
         if set(constants) == set(last):
             return self
+        if entered and len({frozenset(replace(c, u95_assumed=False) for c in cs) for cs in (constants, last)}) == 1:
+            # The numbers are the same, and a new entry would void all that was accepted since.
+            marked = replace(entered, constants=constants)
+            return replace(self, entries=tuple(marked if e is entered else e for e in self.entries))
         why = "the file changed" if last and constants else "" if constants else "it names no file any more"
         return self.adding(
             Entry(

@@ -10,6 +10,7 @@ from processing.arrays import BoolArray, FloatArray
 from processing.atmosphere.gases import gives_aod
 from processing.calibration.langley.record import Langley
 from processing.robust import MAD_TO_SD
+from processing.v0 import ALWAYS
 
 USUAL_SCATTER = 0.03  # of ln V0 between straight Langley lines, from aerosol that changes unseen
 SHARED_U95 = 0.005  # what no number of fits averages out, such as a daily cycle of the aerosol
@@ -28,6 +29,7 @@ class Estimate:
     v0: float
     relative_u95: float
     n: int
+    valid_from_ns: int = ALWAYS
 
 
 def robust_v0(langleys: Iterable[Langley]) -> list[Estimate]:

@@ -40,7 +40,7 @@ def on_date(calibration: Calibration, time_ns: int) -> Calibration:
         first = iso_time(calibration.periods[0].start_ns)
         raise InputError(f"no V0 holds at {iso_time(time_ns)}; the calibration begins at {first}")
     return Calibration(
-        tuple(Constant(c.channel, float(c.v0_at(time_ns)), c.relative_u95) for c in period.constants)
+        tuple(replace(c, v0=float(c.v0_at(time_ns)), valid_from_ns=ALWAYS, per_day=0.0) for c in period.constants)
     )
 
 
@@ -53,7 +53,8 @@ def write_calibration(path: Path, calibration: Calibration) -> None:
             _steps(constant, following.valid_from_ns) if following and constant.per_day else [constant]
         ):
             start = "" if step.valid_from_ns == ALWAYS else iso_time(step.valid_from_ns)
-            lines.append(f"{step.channel},{step.v0:.9g},{start},{100 * step.relative_u95:.6g}%")
+            u95 = "" if step.u95_assumed else f"{100 * step.relative_u95:.6g}%"
+            lines.append(f"{step.channel},{step.v0:.9g},{start},{u95}")
     with replacing(path) as scratch:
         scratch.write_text("\n".join(lines) + "\n", encoding="utf-8")
 

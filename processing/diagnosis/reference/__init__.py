@@ -1,0 +1,1 @@
+"""The calibration against a reference photometer. See docs/calibration-methods.md."""
