@@ -39,12 +39,16 @@ EKO_MS711 = Instrument(
     channels=DEFAULT_CHANNELS, field_of_view_deg=5.0, water_coefficients=(0.594, 0.6712), local_clock=True
 )
 
-# An LED photometer in Santiago lost a tenth in the ten weeks after its transfer (data of Garrido et al. 2021).
+# One in Santiago lost a tenth in the ten weeks after its transfer (data of Garrido et al. 2021).
 LED_AGEING_U95_PER_YEAR = 0.5
 
 # Morales 2022. The converter's full scale is 5.01 V; the noise is mostly that of the servos' pointing.
 LED_ARDUINO = Instrument(
-    channels={520: Channel(520.0)}, field_of_view_deg=3.0, noise_u95=0.02, saturation=5.0, ageing_u95_per_year=LED_AGEING_U95_PER_YEAR,
+    channels={520: Channel(520.0)},
+    field_of_view_deg=3.0,
+    noise_u95=0.02,
+    saturation=5.0,
+    ageing_u95_per_year=LED_AGEING_U95_PER_YEAR,
 )
 
 # A 12-bit converter with a few counts of dark signal.

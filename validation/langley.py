@@ -15,7 +15,6 @@ from processing.arrays import DAY, HOUR, MINUTE, IntArray
 from processing.atmosphere.airmass import aerosol_airmass
 from processing.atmosphere.half_days import half_days
 from processing.calibration.comparison import aod_at, match, wavelengths_nm
-from processing.calibration.langley.estimate import Estimate
 from processing.calibration.langley.fit import Method, langleys
 from processing.calibration.langley.record import Langley
 from processing.instrument import Atmosphere, Channel, Instrument, Site
@@ -104,9 +103,7 @@ def santiago(data: Path, first_day: int = 0) -> dict[int, HeldOut]:
         centres |= {each.channel: each.values[0] for each in found if each.values}
         station, inputs = plan(files, Overrides(config=_led_config(folder, centres)))
         transfers = reference_pairs(inputs, station, known)[0].transfers()
-        write_calibration(
-            v0, [t.estimate for t in transfers if not t.reason]
-        )
+        write_calibration(v0, [t.estimate for t in transfers if not t.reason])
         station, inputs = plan(files, Overrides(config=_led_config(folder, centres), calibration=v0))
     pairs = match(batch.process(inputs, station).observed[0][1], held_out)
     known_nm, scores = wavelengths_nm(pairs.reference), {}

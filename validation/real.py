@@ -10,6 +10,7 @@ from processing.instrument import Mounting
 from tauwatch.batch import process as batch
 from tauwatch.batch.plan import Overrides, plan
 from validation import drift, langley, led_santiago, microtops, palaiseau, ripple, sao_paulo, screening
+from validation.coverage import coverage
 from validation.page import section, share, table, text
 
 _CROSS_CHECKED = (380, 443, 510, 665, 875)
@@ -164,4 +165,13 @@ def drift_monitor(data: Path) -> str:
     )
 
 
-SECTIONS = (polarstern, aeronet, pyrheliometer, photometers, cloud_screen, calibration, drift_monitor)
+SECTIONS = (
+    coverage,
+    polarstern,
+    aeronet,
+    pyrheliometer,
+    photometers,
+    cloud_screen,
+    calibration,
+    drift_monitor,
+)

@@ -19,6 +19,7 @@ from processing.calibration.comparison import (
     wavelengths_nm,
     wmo_u95,
 )
+from processing.calibration.langley.estimate import Estimate
 from processing.calibration.langley.points import (
     Points,
     as_measured,
@@ -27,15 +28,14 @@ from processing.calibration.langley.points import (
     water_points,
 )
 from processing.calibration.langley.uncertainty import student_t95
-from processing.calibration.langley.estimate import Estimate
 from processing.calibration.levels import CLIP_SDS, LEAST_DAYS, LEAST_SD, PairedV0, clipped_median
-from processing.v0 import ALWAYS
 from processing.flags import unrejected
 from processing.instrument import Atmosphere, Channel, Instrument
 from processing.navigation import Navigation
 from processing.records import Beams, Observations, Quantity
 from processing.retrieval.water import USUAL_COEFFICIENTS
 from processing.robust import MAD_TO_SD
+from processing.v0 import ALWAYS
 
 FARTHEST_KM = 30.0
 LEAST_PAIRS = 10
@@ -94,11 +94,19 @@ def paired(
     """Unrejected beams and the reference's clear rows, near each other in time and place."""
     beams = beams.take(unrejected(beams.flags) & (beams.sza_deg < 90))
     reference = reference.take(unrejected(reference.flags))
-    ours, theirs = nearest_pairs(beams.time, reference.time, window_ns)
-    beams, reference = beams.take(ours), reference.take(theirs)
-    here = replace(reference, latitude=beams.latitude, longitude=beams.longitude)
-    near = ~(Matches(here, reference, reference.aod).distance_km() > FARTHEST_KM)
-    return beams.take(near), reference.take(near)
+    ours, theirs = near_pairs(beams, reference, window_ns)
+    return beams.take(ours), reference.take(theirs)
+
+
+def near_pairs(
+    rows: Beams | Observations, reference: Observations, window_ns: int = DEFAULT_WINDOW_NS
+) -> tuple[IntArray, IntArray]:
+    """The rows of both that are each other's nearest in time, and not known to be far apart."""
+    ours, theirs = nearest_pairs(rows.time, reference.time, window_ns)
+    there = reference.take(theirs)
+    here = replace(there, latitude=rows.latitude[ours], longitude=rows.longitude[ours])
+    near = ~(Matches(here, there, there.aod).distance_km() > FARTHEST_KM)
+    return ours[near], theirs[near]
 
 
 class Pairs:

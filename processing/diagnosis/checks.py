@@ -9,19 +9,24 @@ from dataclasses import replace
 
 from processing.atmosphere.half_days import half_days
 from processing.calibration.langley.fit import langleys
+from processing.diagnosis.ageing import AGEING
 from processing.diagnosis.drift.check import DRIFT
 from processing.diagnosis.drift.evidence import gather
-from processing.diagnosis.finding import Diagnosis, Finding
+from processing.diagnosis.finding import Confirmation, Diagnosis, Finding
 from processing.diagnosis.record import Check, Day, HalfDay, Record, Summary
+from processing.diagnosis.reference.check import REFERENCE
 from processing.diagnosis.time_and_place.check import TIME_AND_PLACE
+from processing.retrieval.margins import Margin
 
 CHECKS: tuple[Check, ...] = (
     # Does the light fit the sun?
     TIME_AND_PLACE,
     # Are the feeds sane?
     # Does the calibration hold?
+    REFERENCE,
     DRIFT,
     # How well is V0 still known?
+    AGEING,
 )
 _SUN_HAS_SET_DEG = 82.0  # no Langley fit reaches this far
 
@@ -71,10 +76,15 @@ def diagnose(record: Record, failed: Failed | None = None) -> Diagnosis:
             (failed or _raise)(check.name, error)
             continue
         new = Diagnosis(
-            tuple(each for each in found if isinstance(each, Finding)),
-            tuple(each for each in found if not isinstance(each, Finding)),
+            tuple(each for each in found if isinstance(each, Finding) and not diagnosis.refutes(each)),
+            tuple(each for each in found if isinstance(each, Margin)),
+            tuple(each for each in found if isinstance(each, Confirmation)),
         )
         if new.spoiling:
             record = replace(record, half_days=[half.without(new.spoiling) for half in record.half_days])
-        diagnosis = Diagnosis(diagnosis.findings + new.findings, diagnosis.v0_margins + new.v0_margins)
+        diagnosis = Diagnosis(
+            diagnosis.findings + new.findings,
+            diagnosis.v0_margins + new.v0_margins,
+            diagnosis.confirmations + new.confirmations,
+        )
     return diagnosis

@@ -63,11 +63,36 @@ class Finding:
 
 
 @dataclass(frozen=True)
+class Confirmation:
+    """A reference agrees with a channel's V0."""
+
+    channel: int
+    times_ns: tuple[int, ...]  # the last pair of each day on which it did
+    error: float  # of ln signal
+    u95: float
+
+    def refutes(self, finding: Finding) -> bool:
+        """Whether it saw the channel during a drift, and less than half of it."""
+        begun_ns = max(finding.span.start, finding.begun_by_ns or finding.span.start)
+        during = any(begun_ns <= time_ns <= finding.span.end for time_ns in self.times_ns)
+        return during and abs(finding.size - self.error) > abs(self.error)
+
+
+@dataclass(frozen=True)
 class Diagnosis:
     """All that an instrument's record says against its rows."""
 
     findings: tuple[Finding, ...] = ()
     v0_margins: tuple[Margin, ...] = ()  # V0's uncertainty where it exceeds the stated one, with no fault
+    confirmations: tuple[Confirmation, ...] = ()
+
+    def refutes(self, finding: Finding) -> bool:
+        """Whether a reference, which settles it, found right most of the channels that a drift blames."""
+        if finding.cause != Cause.DRIFT or not finding.margins:
+            return False
+        named = finding.channels or {each.channel for each in self.confirmations}
+        right = {each.channel for each in self.confirmations if each.refutes(finding)}
+        return 2 * len(right.intersection(named)) > len(named)
 
     @cached_property
     def margins(self) -> tuple[Margin, ...]:

@@ -9,7 +9,7 @@ import numpy as np
 
 from processing.calibration.langley.record import Langley
 from processing.diagnosis.drift.evidence import BLOCK_NS, Evidence
-from processing.diagnosis.finding import Diagnosis, Finding
+from processing.diagnosis.finding import Confirmation, Diagnosis, Finding
 from processing.instrument import Atmosphere, Instrument, Site
 from processing.navigation import Navigation
 from processing.records import Beams, Observations
@@ -97,4 +97,4 @@ class Check:
     name: str  # its summaries are stored under it; a new name makes the service sum up all days anew
     summarise: Callable[[Day], Summary | None] | None  # a few hundred numbers at most
     # From its own summaries, the record without spoilt half days, and what the earlier checks found.
-    find: Callable[[Sequence[Summary], Record, Diagnosis], Iterable[Finding | Margin]]
+    find: Callable[[Sequence[Summary], Record, Diagnosis], Iterable[Finding | Margin | Confirmation]]

@@ -11,13 +11,15 @@ import numpy as np
 from ingest.decoders.table.records import WRONG_UNIT
 from ingest.files import InputFile
 from ingest.problems import InputError, Problems
-from processing.arrays import MINUTE
+from processing.arrays import MINUTE, iso_date
+from processing.calibration.transfer import near_pairs
 from processing.records import Observations, Quantity, Readings, Samples
 from tauwatch.batch.prefetch import prefetched
 from tauwatch.config.station import Setup, Station
 from tauwatch.pipeline.beam_builder import BeamBuilder
 from tauwatch.pipeline.core import Pipeline
 from tauwatch.pipeline.diagnosis import diagnose_all
+from tauwatch.pipeline.references import ReferenceFiles
 from tauwatch.results import Result, column_order, result_columns, results
 from tauwatch.store.database import temporary_store
 
@@ -62,11 +64,13 @@ class Outcome:
 
 def process(inputs: Inputs, station: Station, progress: Progress = lambda _: None) -> Outcome:
     """The screened observations of all the files."""
-    outcome = Outcome([], [])
+    outcome, references = Outcome([], []), ReferenceFiles(station)
+    references.refresh()
     with measured(inputs, station, progress) as pipeline:
         tallies: list[Problems] = [file.problems for file in inputs.files()]
         tallies += [builder.problems for builder in pipeline.builders.values()]
-        plain = diagnose_all(pipeline)
+        plain = diagnose_all(pipeline, references)
+        tallies += [references.problems, _unpaired(references, plain)]
         affected = any(builder.setup.diagnosis.margins for builder in pipeline.builders.values())
         for name, observations in plain.items():
             builder = pipeline.builders[name]
@@ -78,6 +82,17 @@ def process(inputs: Inputs, station: Station, progress: Progress = lambda _: Non
     if not outcome.observed:
         raise InputError("\n".join([*outcome.problems, "the radiometer's files hold no whole observation"]))
     return outcome
+
+
+def _unpaired(references: ReferenceFiles, observed: dict[str, Observations]) -> Problems:
+    """Silence would be taken for agreement."""
+    problems, theirs = Problems(), references.rows
+    for name, ours in observed.items() if theirs else ():
+        if theirs and not len(near_pairs(ours, theirs)[0]):
+            period = " to ".join(iso_date(time) for time in theirs.time[[0, -1]])
+            cause = f"no reading lies near one of the reference ({period}) in time and place"
+            problems.add(name, f"{name} is not checked: {cause}; check the days, the site and the time zones")
+    return problems
 
 
 @contextmanager

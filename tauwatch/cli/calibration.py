@@ -156,6 +156,34 @@ def export(
 
 
 @app.command()
+def reference(
+    config: o.StationConfig,
+    files: Annotated[
+        list[Path] | None,
+        Argument(
+            metavar="[FILE]...", help="AERONET, MAN, Microtops or result files; none lists those added."
+        ),
+    ] = None,
+    remove: Annotated[bool, Option("--remove", help="Take the files of these names out again.")] = False,
+) -> None:
+    """Check the calibrations against a reference photometer's files, and compute history again."""
+    from tauwatch.service.calibration import added_references
+
+    if remove and not files:
+        raise InputError("--remove needs the names of files; without it, this command lists them")
+    calibrations = _calibrations(config)
+    if not files:
+        _show(added_references.overview(calibrations.added_references))
+        return
+    calibrations.check_user()
+    if remove:
+        _show(added_references.remove(calibrations.added_references, files))
+    else:
+        _show(added_references.add(calibrations.added_references, files, o.warn_of))
+    _show(calibrations.recompute())
+
+
+@app.command()
 def event(
     kind: Annotated[str, Argument(metavar="cleaning|hardware", help="What was done to the instrument.")],
     config: o.StationConfig,

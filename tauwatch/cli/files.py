@@ -25,7 +25,9 @@ def process(
     plot: Annotated[Path | None, Option(metavar="PNG", help="Where to draw a quick look at them.")] = None,
     reference: Annotated[
         list[Path] | None,
-        Option(metavar="PATH", help="A reference photometer's file or folder, to check V0 against. Repeatable."),
+        Option(
+            metavar="PATH", help="A reference photometer's file or folder, to check V0 against. Repeatable."
+        ),
     ] = None,
     *,
     overrides: "Overrides",

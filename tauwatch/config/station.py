@@ -122,7 +122,9 @@ def build_setup(section: InstrumentSection, base: Path) -> Setup:
     options = replace(options, channels=channels or model.channels, largest_v0=largest_v0)
     setup = Setup(section.name, section.model, instrument, calibration, options, section.water_from)
     file = None if section.calibration is None else resolved(base, section.calibration)
-    return replace(setup, calibration_file=file, auto_calibrate=section.auto_calibrate, reference=section.reference)
+    return replace(
+        setup, calibration_file=file, auto_calibrate=section.auto_calibrate, reference=section.reference
+    )
 
 
 def _field_of_view_deg(section: InstrumentSection, model: Instrument) -> float | None:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 
 from ingest.text.times import time_zone
 from processing.atmosphere.half_days import LONGEST_HALF_DAY_NS
@@ -14,6 +15,7 @@ from tauwatch.config.station import Setup, Station
 from tauwatch.pipeline.beam_builder import BeamBuilder
 from tauwatch.pipeline.core import Pipeline
 from tauwatch.pipeline.platform import WEATHER
+from tauwatch.pipeline.references import ReferenceFiles, reference_for
 
 REACH_NS = LONGEST_HALF_DAY_NS  # the rows this far outside a day bear on its summary
 MOST_COLOCATED = 2
@@ -34,6 +36,7 @@ def sum_up(
     last_beam_ns: int,
     observe: Callable[[Span], Observations | None] | None = None,
     failed: Failed | None = None,
+    files: ReferenceFiles | None = None,
 ) -> DaySummary:
     """One UTC day. `observe` gives results without findings, where the caller has them already."""
     setup, station, around = builder.setup, pipeline.station, span.widened(REACH_NS)
@@ -50,13 +53,14 @@ def sum_up(
         atmosphere=station.atmosphere,
         weather=pipeline.platform.navigation(WEATHER, Span(int(beams.time[0]), int(beams.time[-1]))),
         site=station.site,
+        reference=reference_for(pipeline, files, setup, span),
     )
     return DaySummary(summarise(day, failed), list(half_days_of(day, last_beam_ns)))
 
 
 def colocated_with(setup: Setup, names: Iterable[str]) -> list[str]:
-    """The instruments whose evidence is held against this one's."""
-    return [name for name in names if name != setup.name][:MOST_COLOCATED]
+    """The instruments whose evidence is held against this one's. A reference is blamed for no gap."""
+    return [] if setup.reference else [name for name in names if name != setup.name][:MOST_COLOCATED]
 
 
 def diagnosis_of(
@@ -67,6 +71,8 @@ def diagnosis_of(
     for day in days[setup.name]:
         for name, summary in day.by_check.items():
             summaries.setdefault(name, []).append(summary)
+
+    references = {each.name for each in station.setups if each.reference}  # they have their own check
 
     def halves(name: str) -> list[HalfDay]:
         return [half for day in days[name] for half in day.half_days]
@@ -81,24 +87,29 @@ def diagnosis_of(
             events=setup.events,
             summaries=summaries,
             half_days=halves(setup.name),
-            colocated={name: halves(name) for name in colocated_with(setup, days)},
+            colocated={name: halves(name) for name in colocated_with(setup, days) if name not in references},
         ),
         failed,
     )
 
 
-def diagnose_all(pipeline: Pipeline) -> dict[str, Observations]:
+def diagnose_all(pipeline: Pipeline, files: ReferenceFiles | None = None) -> dict[str, Observations]:
     """For files: give each instrument the findings of all its days. Returns its results without them."""
     plain, days = {}, {}
-    for name, builder in pipeline.builders.items():
-        spans = builder.beams.days()
-        if parts := [seen for day in spans if (seen := pipeline.observe(builder, day, with_findings=False))]:
-            whole = plain[name] = Observations.join(parts)
-            days[name] = [
-                sum_up(pipeline, builder, day, int(whole.time[-1]), lambda span: whole.between(*span))  # noqa: B023
-                for day in spans
-            ]
-    for name in days:
-        builder = pipeline.builders[name]
-        builder.setup = replace(builder.setup, diagnosis=diagnosis_of(builder.setup, pipeline.station, days))
-    return plain
+    for is_reference in (True, False):  # the others are held against a reference's rows with its findings
+        chosen = {name: b for name, b in pipeline.builders.items() if b.setup.reference == is_reference}
+        for name, builder in chosen.items():
+            spans = builder.beams.days()
+            if parts := [seen for d in spans if (seen := pipeline.observe(builder, d, with_findings=False))]:
+                whole = plain[name] = Observations.join(parts)
+                last_ns, observe = int(whole.time[-1]), partial(_between, whole)
+                days[name] = [sum_up(pipeline, builder, day, last_ns, observe, files=files) for day in spans]
+        days = {name: days[name] for name in pipeline.builders if name in days}
+        for builder in (builder for name, builder in chosen.items() if name in days):
+            found = diagnosis_of(builder.setup, pipeline.station, days)
+            builder.setup = replace(builder.setup, diagnosis=found)
+    return {name: plain[name] for name in days}
+
+
+def _between(observations: Observations, span: Span) -> Observations:
+    return observations.between(*span)

@@ -64,10 +64,12 @@ class ReferenceFiles:
         return list(file.instruments.values())
 
 
-def reference_for(pipeline: Pipeline, files: ReferenceFiles, setup: Setup, day: Span) -> Observations | None:
+def reference_for(
+    pipeline: Pipeline, files: ReferenceFiles | None, setup: Setup, day: Span
+) -> Observations | None:
     """The clear rows to hold an instrument's day against. A reference instrument answers only to files."""
     span = day.widened(REACH_NS)
-    parts = [] if files.rows is None else [files.rows.between(*span)]
+    parts = [] if files is None or files.rows is None else [files.rows.between(*span)]
     for builder in () if setup.reference else pipeline.builders.values():
         if builder.setup.reference and (seen := pipeline.observe(builder, span)):
             parts.append(lowest_of_bursts(seen))

@@ -12,8 +12,8 @@ from processing.arrays import DAY, date_and_minute, iso_date, iso_time
 from processing.calibration.langley.estimate import Estimate
 from processing.calibration.langley.record import Langley
 from processing.calibration.transfer import LEAST_PAIRS, FittedConstant, Transfer
-from processing.v0 import ALWAYS
 from processing.instrument import Instrument
+from processing.v0 import ALWAYS
 
 _STRAY_U95S = 3
 _MOST_DAYS_NAMED = 5

@@ -96,8 +96,8 @@ class Ledger:
         last = entered.constants if entered else ()
         if set(constants) == set(last):
             return self
-        if entered and len({frozenset(replace(c, u95_assumed=False) for c in cs) for cs in (constants, last)}) == 1:
-            # The numbers are the same, and a new entry would void all that was accepted since.
+        if entered and _numbers(constants) == _numbers(last):
+            # A new entry would void all that was accepted since.
             marked = replace(entered, constants=constants)
             return replace(self, entries=tuple(marked if e is entered else e for e in self.entries))
         why = "the file changed" if last and constants else "" if constants else "it names no file any more"
@@ -183,6 +183,10 @@ def layered(entries: Iterable[Entry]) -> dict[Constant, Entry]:
             if old.channel not in starts or old.valid_from_ns < starts[old.channel]
         } | dict.fromkeys(entry.constants, entry)
     return origins
+
+
+def _numbers(constants: Iterable[Constant]) -> set[Constant]:
+    return {replace(constant, u95_assumed=False) for constant in constants}
 
 
 def last_dated_ns(constants: Iterable[Constant], now_ns: int) -> int | None:

@@ -170,6 +170,7 @@ def _least_u95(found: Run, calibration: Calibration, hardware_ns: Sequence[int])
 def _first_v0(name: str, runs: Sequence[Run]) -> Finding:
     channels = tuple(dict.fromkeys(run[0].channel for run in runs))
     evidence = f"{max(int(run[-1].level.used.sum()) for run in runs)} pairs with the reference"
+    named = ", ".join(map(str, channels))
     return Finding(
         instrument=name,
         cause=Cause.DRIFT,
@@ -178,7 +179,7 @@ def _first_v0(name: str, runs: Sequence[Run]) -> Finding:
         size=0.0,
         size_u95=max(run[-1].level.u95 for run in runs),
         evidence=(evidence,),
-        summary=f"The reference gives a first V0 at {', '.join(map(str, channels))} nm (evidence: {evidence}).",
+        summary=f"The reference gives a first V0 at {named} nm (evidence: {evidence}).",
         explanation="No calibration holds for these readings.",
         action=f"If the reference is sound, {_ACCEPT}. {_FOR_FILES}",
         firm=False,

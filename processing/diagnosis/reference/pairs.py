@@ -63,7 +63,9 @@ def by_channel(summaries: Sequence[Summary], spoiling: Iterable[Margin]) -> dict
         days = (each[key].get(str(channel), [None] * len(each["time"])) for each in summaries)
         return np.array([value for values in days for value in values], float)
 
-    found = {nm: PairedV0(time, day, airmass, column("ln_v0", nm), column("reference_u95", nm)) for nm in channels}
+    found = {
+        nm: PairedV0(time, day, airmass, column("ln_v0", nm), column("reference_u95", nm)) for nm in channels
+    }
     return {
         nm: pairs[np.isfinite(pairs.ln_v0 + pairs.reference_u95) & (hit == 0)]
         for (nm, pairs), hit in zip(found.items(), spoilt.ln_signal.T, strict=True)

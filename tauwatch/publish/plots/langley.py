@@ -56,7 +56,13 @@ def plot_transfers(path: Path, title: str, transfers: Sequence[Transfer]) -> Non
             _dots(in_time, each.time.astype("datetime64[ns]"), 100 * each.residual, each.used, each.channel)
             if each.valid_from_ns != ALWAYS:
                 step = np.datetime64(each.valid_from_ns, "ns")
-                in_time.plot([step, step], [0, 1], ":", color=wavelength_colour(each.channel), transform=in_time.get_xaxis_transform())
+                in_time.plot(
+                    [step, step],
+                    [0, 1],
+                    ":",
+                    color=wavelength_colour(each.channel),
+                    transform=in_time.get_xaxis_transform(),
+                )
         for each in aerosol:
             _dots(by_airmass, each.airmass, -each.residual / each.airmass, each.used, each.channel)
         grid = np.linspace(1, max([2, *(each.airmass.max() for each in aerosol)]), 100)
@@ -64,7 +70,11 @@ def plot_transfers(path: Path, title: str, transfers: Sequence[Transfer]) -> Non
         by_airmass.plot(grid, np.outer(wmo_u95(grid), [1, -1]), color=INK, linewidth=0.7, linestyle="--")
         reach = _reach_pct([each.residual_sd for each in transfers])
         stepped = any(each.valid_from_ns != ALWAYS for each in transfers)
-        in_time.set(title="(a) V0 of each pair" + ", with steps dotted" * stepped, ylabel="From the result (%)", ylim=(-reach, reach))
+        in_time.set(
+            title="(a) V0 of each pair" + ", with steps dotted" * stepped,
+            ylabel="From the result (%)",
+            ylim=(-reach, reach),
+        )
         time_axis(in_time)
         by_airmass.set(title="(b) AOD with this V0, and WMO's U95 limits", xlabel="Air mass")
         by_airmass.set(ylabel="Our AOD − reference", ylim=(-reach / 100, reach / 100))

@@ -10,7 +10,7 @@ from pathlib import Path
 
 from ingest.problems import InputError, Problems
 from tauwatch.config.load import load_config
-from tauwatch.config.station import Setup, build_setup, data_folder, naming
+from tauwatch.config.station import ADDED_REFERENCES, Setup, build_setup, data_folder, naming
 from tauwatch.errors import Failure
 from tauwatch.publish.influx.client import Destination
 from tauwatch.publish.influx.delivery import DeliveryHealth, State, deliver
@@ -34,7 +34,7 @@ class StationCalibrations:
     def __init__(self, path: Path) -> None:
         self._config, self._base = load_config(path), path.absolute().parent
         self._folder = data_folder(self._config, self._base)
-        self.store = LedgerFile(self._folder)
+        self.store, self.added_references = LedgerFile(self._folder), self._folder / ADDED_REFERENCES
         with naming(str(path)):
             self._setups = [build_setup(section, self._base) for section in self._config.instrument]
         if not self._setups:
@@ -64,12 +64,16 @@ class StationCalibrations:
     def for_change(self, name: str | None) -> Setup:
         """An instrument whose stored record is the one that `ledger` shows."""
         setup = self.setup(name)
-        if os.name == "posix" and self._folder.exists() and os.geteuid() == 0 != self._folder.stat().st_uid:
-            owner = self._folder.owner()
-            raise Failure(f"root would leave files that {owner} cannot write; run this with sudo -u {owner}")
+        self.check_user()
         if self.ledger(setup) != self.store.ledger(setup.name):
             self.store.enter_file(setup, time.time_ns())
         return setup
+
+    def check_user(self) -> None:
+        """Before anything is written into the data folder."""
+        if os.name == "posix" and self._folder.exists() and os.geteuid() == 0 != self._folder.stat().st_uid:
+            owner = self._folder.owner()
+            raise Failure(f"root would leave files that {owner} cannot write; run this with sudo -u {owner}")
 
     def recompute(self) -> Iterator[str]:
         """Bring findings and stored results up to date unless the service does, and say what happened."""

@@ -25,6 +25,7 @@ from tauwatch.pipeline.proposals import consider
 from tauwatch.publish.influx.langley_points import drift_points, fit_points
 from tauwatch.publish.influx.publisher import Publisher
 from tauwatch.service.alerting import Alerting
+from tauwatch.service.calibration.reference_watch import ReferenceWatch
 from tauwatch.service.settings import Settings
 from tauwatch.store import day_summaries, diagnoses, half_days, tracks
 from tauwatch.store.database import Database, transaction
@@ -47,6 +48,7 @@ class CalibrationMonitor:
     ) -> None:
         self._db, self._publisher, self._alerting = db, publisher, alerting
         self._store = LedgerFile(settings.folder)
+        self._references = ReferenceWatch(db, settings.station)
         self._unchecked = deque(setup.name for setup in settings.station.setups)
         self._rounds: dict[str, Iterator[None]] = {}  # in the order of their turns
         self._diagnosed: dict[str, tuple[int, int | None]] = {}  # the ledger's length, and the revision
@@ -66,6 +68,7 @@ class CalibrationMonitor:
             with transaction(self._db):
                 day_summaries.mark_unseen(self._db, self._unchecked[0], summarising_checks())
             self._unchecked.popleft()
+        self._references.follow(pipeline, now_ns, hurry=hurry)
         due = day_summaries.due(self._db, now_ns, 0 if hurry else QUIET_NS, LONGEST_WAIT_NS)
         revisions = diagnoses.revisions(self._db)
         for name in [name for name in pipeline.builders if name not in self._rounds]:
@@ -89,6 +92,8 @@ class CalibrationMonitor:
             self._diagnosed.pop(name, None)
             with transaction(self._db):
                 day_summaries.unmark(self._db, name, day_ns)
+                if builder.setup.reference:
+                    self._references.rows_changed(pipeline, Span(day_ns, day_ns))
                 with self._survived(builder, "summing up a day"):
                     self._sum_up(pipeline, builder, Span(day_ns, day_ns + DAY - 1))
             yield
@@ -124,7 +129,7 @@ class CalibrationMonitor:
 
         summary = DaySummary({}, ())
         if builder.beams.holds(*day):
-            summary = sum_up(pipeline, builder, day, last_ns, failed=failed)
+            summary = sum_up(pipeline, builder, day, last_ns, failed=failed, files=self._references.files)
         day_summaries.store(self._db, name, day.start, checks, summary.by_check)
         for half in half_days.replace_day(self._db, name, day, summary.half_days):
             points = fit_points(self._publisher.tags(name), half)

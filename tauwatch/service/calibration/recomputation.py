@@ -12,6 +12,7 @@ from processing.arrays import SECOND
 from processing.diagnosis.finding import Diagnosis
 from processing.retrieval.margins import differing
 from processing.spans import EARLIEST, LATEST, Span, merged
+from processing.v0 import Period
 from tauwatch.pipeline.beam_builder import BeamBuilder
 from tauwatch.pipeline.core import Pipeline, screened_with
 from tauwatch.pipeline.diagnosis import REACH_NS
@@ -112,7 +113,7 @@ class Recomputation:
         name = builder.setup.name
         builder.setup = replace(builder.setup, calibration=ledger.calibration, events=ledger.events())
         before = load_state(self._db, _APPLIED + name) or {"periods": [], "entries": []}
-        periods = [[version.period.start_ns, version.period.code] for version in ledger.versions()]
+        periods = [[version.period.start_ns, _content(version.period)] for version in ledger.versions()]
         after = {"periods": periods, "entries": [entry.made_ns for entry in ledger.entries]}
         if after == before:
             return
@@ -153,6 +154,11 @@ class Recomputation:
         for other, stored in marked:
             self._outdated[other] = merged([*self._outdated.get(other, []), stored])
         return marked
+
+
+def _content(period: Period) -> int:
+    """Its version, and above that how many uncertainties are assumed: their flag is no part of it."""
+    return period.code + (sum(constant.u95_assumed for constant in period.constants) << 32)
 
 
 def _differing(old: Timetable, new: Timetable) -> Iterator[Span]:

@@ -40,7 +40,10 @@ def on_date(calibration: Calibration, time_ns: int) -> Calibration:
         first = iso_time(calibration.periods[0].start_ns)
         raise InputError(f"no V0 holds at {iso_time(time_ns)}; the calibration begins at {first}")
     return Calibration(
-        tuple(replace(c, v0=float(c.v0_at(time_ns)), valid_from_ns=ALWAYS, per_day=0.0) for c in period.constants)
+        tuple(
+            replace(c, v0=float(c.v0_at(time_ns)), valid_from_ns=ALWAYS, per_day=0.0)
+            for c in period.constants
+        )
     )
 
 
