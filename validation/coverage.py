@@ -107,11 +107,9 @@ def pyrheliometer(data: Path) -> Coverage:
 
 
 def own_aot(data: Path) -> Coverage:
-    """A Microtops II against its own AOT, in which ozone is left."""
-    path, channels = data / microtops.PATRAS, microtops.CHANNELS
-    return _by_row(
-        [path], Overrides(), pd.read_csv(path, skiprows=1)[[f"AOT{nm}" for nm in channels]], channels
-    )
+    """A Microtops II against its own AOT, less the gases that it leaves in."""
+    found = microtops.agreement(data / microtops.PATRAS)
+    return covered(found.errors, found.u95)
 
 
 def polarstern(data: Path) -> Coverage:
@@ -119,7 +117,10 @@ def polarstern(data: Path) -> Coverage:
     folder = data / "ps113"
     files = Overrides(calibration=folder / "v0.csv", cosine_response=next(folder.glob("Angular*")))
     expected = pd.read_csv(folder / "expected.csv")[[f"aod_{nm}" for nm in _PS113_CHANNELS]]
-    return _by_row(sorted(folder.glob("ps113_*")), files, expected, _PS113_CHANNELS)
+    station, inputs = plan(sorted(folder.glob("ps113_*")), files)
+    ((_, ours),) = batch.process(inputs, station).observed
+    columns, clear = np.searchsorted(ours.channels, _PS113_CHANNELS), unrejected(ours.flags)
+    return covered((ours.aod[:, columns] - expected.to_numpy())[clear], ours.aod_u95[clear][:, columns])
 
 
 def coverage(data: Path) -> str:
@@ -130,7 +131,7 @@ def coverage(data: Path) -> str:
         "LED of 2018, from mid-December": led_2018(data, with_reference=False),
         "the same, with AERONET as `--reference` on the other days": led_2018(data, with_reference=True),
         "pyrheliometer, Palaiseau": pyrheliometer(data),
-        "Microtops II against its own AOT (no truth)": own_aot(data),
+        "Microtops II against its own AOT less gases (no truth)": own_aot(data),
         "Polarstern against the plain implementation (no truth)": polarstern(data),
         **{f"made signals, {name}": steady(data, sites)[1] for name, sites in STEADY.items()},
     }
@@ -155,12 +156,3 @@ def _clear(files: Sequence[Path], site: Sequence[float]) -> pd.DataFrame:
     station, inputs = plan(files, Overrides(site=site))
     rows = result_frame(*batch.process(inputs, station).table())
     return rows[rows["quality"] == "clear"]
-
-
-def _by_row(
-    files: Sequence[Path], overrides: Overrides, truth: pd.DataFrame, channels: Sequence[int]
-) -> Coverage:
-    station, inputs = plan(files, overrides)
-    ((_, ours),) = batch.process(inputs, station).observed
-    columns, clear = np.searchsorted(ours.channels, channels), unrejected(ours.flags)
-    return covered((ours.aod[:, columns] - truth.to_numpy())[clear], ours.aod_u95[clear][:, columns])

@@ -6,8 +6,10 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from processing.arrays import FloatArray
 from processing.atmosphere.airmass import no2_airmass, ozone_airmass
 from processing.atmosphere.gases import channel_optics
+from processing.flags import unrejected
 from processing.records import Quantity
 from tauwatch.batch import process as batch
 from tauwatch.batch.plan import Overrides, plan
@@ -24,6 +26,8 @@ class Agreement:
     aot: dict[int, float]  # with the ozone and NO2 that it ignores added to our AOD
     aot_without_gases: dict[int, float]
     water: float  # relative
+    errors: FloatArray  # with the gases, by row and channel; NaN unless clear
+    u95: FloatArray  # ours
 
 
 def agreement(path: Path) -> Agreement:
@@ -41,6 +45,8 @@ def agreement(path: Path) -> Agreement:
     with_gases = error + (ozone + no2) / ours.airmass[:, None]
     return Agreement(
         rows=len(ours),
+        errors=np.where(unrejected(ours.flags)[:, None], with_gases, np.nan),
+        u95=ours.aod_u95[:, np.searchsorted(ours.channels, CHANNELS)],
         aot=dict(zip(CHANNELS, np.abs(with_gases).max(axis=0).tolist(), strict=True)),
         aot_without_gases=dict(zip(CHANNELS, np.abs(error).max(axis=0).tolist(), strict=True)),
         water=float(np.abs(ours.column(Quantity.WATER) / theirs["WATER"].to_numpy() - 1).max()),

@@ -69,8 +69,9 @@ class PairedV0:
             return [slice(0, len(self))]
         daily, edges = daily_medians(self.day, self.ln_v0), np.append(firsts, len(self))
         within = np.abs(self.ln_v0 - np.repeat(daily, np.diff(edges)))
-        changes = np.abs(np.diff(daily)) / np.sqrt(2) if len(daily) > LEAST_DAYS else within
-        sd = max(MAD_TO_SD * float(np.median(changes)), LEAST_SD)
+        changes = np.diff(daily)
+        noise = np.abs(changes - np.median(changes)) / np.sqrt(2) if len(daily) > LEAST_DAYS else within
+        sd = max(MAD_TO_SD * float(np.median(noise)), LEAST_SD)
         daily[1:-1] = np.median([daily[:-2], daily[1:-1], daily[2:]], axis=0)
         theirs = daily_medians(self.day, self.reference_u95)
         days = [0, *_steps(daily, theirs, edges, sd, least_pairs), len(daily)]

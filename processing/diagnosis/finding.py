@@ -88,7 +88,7 @@ class Diagnosis:
 
     def refutes(self, finding: Finding) -> bool:
         """Whether a reference, which settles it, found right most of the channels that a drift blames."""
-        if finding.cause != Cause.DRIFT or not finding.margins:
+        if finding.cause != Cause.DRIFT or finding.values:  # a tilt or a clock may average out over a day
             return False
         named = finding.channels or {each.channel for each in self.confirmations}
         right = {each.channel for each in self.confirmations if each.refutes(finding)}

@@ -67,7 +67,7 @@ def test_only_precise_agreement_confirms():
 
 def test_channels_of_one_wavelength_set_a_floor(data):
     sky = aeronet_sky.sky(data, "Santiago")
-    setup, ours = sky.between(0, int(sky.time[0]) + DAY // 2).processed()
+    _, ours = sky.between(0, int(sky.time[0]) + DAY // 2).processed()
     twins = replace(ours.narrowed(slice(2)), channels=(500, 501), flags=ours.flags * 0)
     twins = replace(twins, aod=0.1 + np.array([0, 0.06]) / ours.airmass[:, None])
     whole = Span(int(ours.time[0]), int(ours.time[-1]))

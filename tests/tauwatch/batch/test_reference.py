@@ -8,6 +8,7 @@ import pytest
 
 import tauwatch
 from ingest.instrument_tables import read_calibration
+from ingest.problems import InputError
 from processing.arrays import DAY, MINUTE
 from processing.calibration.bursts import lowest_of_bursts
 from processing.diagnosis.record import Event
@@ -18,7 +19,7 @@ from tauwatch.batch.plan import Overrides, plan
 from tauwatch.pipeline.reference_files import read_reference_file
 from tauwatch.store.ledger import Entry, layered
 from tests.support.aod_series import series
-from tests.support.commands import invoke, succeed
+from tests.support.commands import succeed
 from tests.support.engine import Bench
 from tests.support.needs import shared_data
 from tests.support.station import csv_results, write_config
@@ -63,7 +64,7 @@ def accepted(findings, calibration=calibrated()):  # noqa: B008
 
 
 def test_a_sound_instrument_is_confirmed_and_not_widened(tmp_path, sky, aeronet):
-    setup, ours = processed(tmp_path, sky, None, aeronet)
+    setup, _ = processed(tmp_path, sky, None, aeronet)
     assert not setup.diagnosis.margins
     assert not setup.diagnosis.findings
     assert {each.channel for each in setup.diagnosis.confirmations} == set(CHANNELS)
@@ -111,8 +112,8 @@ def test_a_change_of_hardware_ends_a_finding_and_its_correction(tmp_path, sky, a
 
 
 def test_an_instrument_without_v0_gets_its_first(tmp_path, sky, aeronet):
-    setup, _ = processed(tmp_path, sky, lambda time: 1000.0, aeronet[:3], calibration=None)
-    first = {c.channel: c.v0 / 1000 for found in setup.diagnosis.findings for c in found.correction}
+    setup, _ = processed(tmp_path, sky, lambda time: 1.02, aeronet[:3], calibration=None)
+    first = {c.channel: c.v0 / 1.02 for found in setup.diagnosis.findings for c in found.correction}
     assert first == pytest.approx(V0, rel=0.01)
 
 
@@ -165,7 +166,8 @@ def test_a_file_added_later_acts_on_the_stored_rows_until_it_is_removed(tmp_path
     def reference(*words):
         return succeed("calibration", "reference", *words, "--config", config).output
 
-    assert invoke("calibration", "reference", aeronet[0], path, "--config", config).exit_code == 2
+    with pytest.raises(InputError, match="no AOD found"):
+        reference(aeronet[0], path)
     assert "No reference file" in reference()
     assert f"Added {aeronet[0].name}" in reference(*aeronet[:2])
     assert "is there already" in reference(aeronet[0])
