@@ -39,7 +39,8 @@ def test_real_tables(data):
 )
 @pytest.mark.parametrize("encoding", ["cp1252", "utf-16"])
 def test_ways_of_saving(saved, text, encoding):
-    assert read_calibration(saved(text, encoding)).constants == (Constant(500, 180.125), Constant(1020, 70.5))
+    expected = Constant(500, 180.125, u95_assumed=True), Constant(1020, 70.5, u95_assumed=True)
+    assert read_calibration(saved(text, encoding)).constants == expected
 
 
 @pytest.mark.parametrize(

@@ -29,7 +29,7 @@ def side_by_side(days=5, aerosol=CHANGING, **photometer):
     beams, instrument = photometer_beams(sun, time)
     blank = retrieve(beams, instrument, None, AIR, Navigation())
     aod = sun.aod(time, REFERENCE_NM)
-    spectral = dict.fromkeys(("aod", "aod_u95", "aod_noise", "dni", "ghi", "dhi"), aod)
+    spectral = dict.fromkeys(("aod_u95", "aod_noise", "dni", "ghi", "dhi"), aod * np.nan) | {"aod": aod}
     extra = {Quantity.WATER: sun.truth(time).pwv_cm}
     return beams, instrument, replace(blank, channels=REFERENCE_NM, flags=0 * time, extra=extra, **spectral)
 

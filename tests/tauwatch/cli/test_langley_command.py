@@ -109,11 +109,13 @@ def test_transfer_writes_v0_and_says_what_it_cannot_determine(tmp_path):
 
 def test_a_change_of_the_instrument_is_pointed_out(tmp_path):
     beams, aod, _ = station(tmp_path, last_day_gain=0.7)
-    for command in ["langley"], ["transfer", "--reference", aod]:
-        warnings = invoke(*command, beams, SITE).stderr
-        assert warnings.count("far from the result") == 2
-        assert "2024-01-07" in warnings
-        assert "2024-01-05" not in warnings
+    warnings = invoke("langley", beams, SITE).stderr
+    assert warnings.count("far from the result") == 2
+    assert "2024-01-07" in warnings
+    assert "2024-01-05" not in warnings
+    found = strict_json(invoke("transfer", beams, SITE, "--reference", aod, "--json").stdout)
+    assert [each["valid_from"] and each["valid_from"][:7] for each in found] == [None, "2024-01"] * 2
+    assert found[1]["v0"] / found[0]["v0"] == pytest.approx(0.7, rel=0.005)
 
 
 def test_a_reference_with_too_little_to_give(tmp_path):
