@@ -26,8 +26,20 @@ def build() -> object:
     )
     centred = POINTS | {"pointSize": 6, "axisCenteredZero": True}
     graphs = [by_wavelength(panel).custom(centred).unit("percentunit").height(10) for panel in (ratio, drift)]
-    panels = [*graphs, *_tables(), _history()]
+    panels = [*graphs, _findings(), *_tables(), _history()]
     return board("Calibration", "Whether the stored V0 still holds, and its record.", "90d", "5m", panels)
+
+
+def _findings() -> Panel:
+    panel = table(
+        "Findings",
+        "What the data say against the results: the newest 100 by their onset, whatever the range.",
+        q.rows(
+            "SELECT state, until, summary, action, cause, channels FROM finding"
+            f" WHERE {q.INSTRUMENT} AND state != 'withdrawn' ORDER BY time DESC LIMIT 100"
+        ),
+    )
+    return panel.no_value("Nothing found").span(24).height(6)
 
 
 def _tables() -> list[Panel]:

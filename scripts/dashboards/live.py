@@ -94,14 +94,19 @@ def _screening() -> Panel:
 
 
 def _derived() -> list[Panel]:
-    ranges = ((440, 870), (380, 500), (500, 870))
-    exponents = ", ".join(f'mean(angstrom_{low}_{high}) AS "{low}–{high} nm"' for low, high in ranges)
+    def exponent(low: int, high: int, ref: str) -> q.Target:
+        field = f"angstrom_{low}_{high}"
+        mean = f'mean({field}) AS "{low}–{high} nm"'
+        return q.series(q.binned(mean, "observation", q.INSTRUMENT, q.CLEAR, q.present(field)), ref=ref)
+
     angstrom = graph(
         "Ångström exponent",
         "Of clear observations. Near 0 for dust and sea salt, near 2 for smoke, and unsure at low AOD.",
-        q.series(q.binned(exponents, "observation", q.INSTRUMENT, q.CLEAR)),
+        exponent(440, 870, "A"),
+        exponent(380, 500, "B"),
+        exponent(500, 870, "C"),
     )
-    measured = "flags !~ /assumed_water|water_from/"
+    measured = f"flags !~ /assumed_water|water_from/ AND {q.present('pwv_cm')}"
     water = graph(
         "Water vapour",
         "Precipitable water of clear observations. Assumed, estimated and borrowed values are left out.",

@@ -7,6 +7,7 @@ from grafana_foundation_sdk.cog.variants import Dataquery
 from grafana_foundation_sdk.models.common import DataSourceRef
 
 from tauwatch.publish.grafana import NAME
+from tauwatch.publish.influx.result_points import GONE
 
 SOURCE = DataSourceRef(type_val="influxdb", uid=NAME)
 STATION = "station =~ /^${station:regex}$/"
@@ -38,6 +39,11 @@ def within(age: str) -> str:
 
 
 NOW = within(f"{NOW_MINUTES}m")
+
+
+def present(field: str) -> str:
+    """Without the values that a revision has taken back."""
+    return f"{field} > {GONE:g}"
 
 
 def rows(query: str, ref: str = "A") -> Target:

@@ -26,13 +26,14 @@ def write_outcome_netcdf(
     from tauwatch.publish.export.dataset import write_netcdf  # its libraries are slow to import
 
     attributes = load_config(overrides.config).export.attributes() if overrides.config else {}
-    provenance = provenance_of(station.name if overrides.config else "", station.setups, attributes)
+    setups = [*station.setups, *(setup for setup, _ in outcome.observed)]  # the latter have their findings
+    provenance = provenance_of(station.name if overrides.config else "", setups, attributes)
     command = f"process {files[0].name}" + f" and {len(files) - 1} more" * (len(files) > 1)
     write_netcdf(out, outcome_table(outcome), replace(provenance, command=command))
 
 
 def summary_lines(outcome: Outcome, station: Station) -> list[str]:
-    """Each instrument's counts, its suspect channels, and the source of a V0 that the user did not name."""
+    """Each instrument's counts, its findings, and the source of a V0 that the user did not name."""
     report = [
         line
         for setup, observations in outcome.observed

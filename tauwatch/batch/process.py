@@ -16,7 +16,6 @@ from processing.calibration.transfer import near_pairs
 from processing.records import Observations, Quantity, Readings, Samples
 from tauwatch.batch.prefetch import prefetched
 from tauwatch.config.station import Setup, Station
-from tauwatch.pipeline.beam_builder import BeamBuilder
 from tauwatch.pipeline.core import Pipeline
 from tauwatch.pipeline.diagnosis import diagnose_all
 from tauwatch.pipeline.references import ReferenceFiles
@@ -128,10 +127,10 @@ def measured(inputs: Inputs, station: Station, progress: Progress) -> Iterator[P
                 if not located and setup.instrument.band:  # its files are large, and no position is to come
                     raise InputError(_no_position(setup, inputs))
                 builder.add(batch, 0)
-                _work_off(builder, ended=False)
+                builder.work_off(ended=False)
                 builder.samples.forget_unsaved(_start(batch) - _KEPT_NS)
             builder.close(0)
-            _work_off(builder, ended=True)
+            builder.work_off(ended=True)
             if not (located or _has_track(pipeline)) and builder.beams.days():
                 raise InputError(_no_position(setup, inputs))
         yield pipeline
@@ -152,12 +151,6 @@ def _no_position(setup: Setup, inputs: Inputs) -> str:
     problems = [message for file in inputs.navigation for message in file.problems.messages()]
     remedy = "add the ship's navigation files, or give --site=LAT,LON[,ALT_M] for a fixed site"
     return "\n".join([*problems, f"no file says where {setup.name} was; {remedy}"])
-
-
-def _work_off(builder: BeamBuilder, *, ended: bool) -> None:
-    while task := builder.ready_task(0, wait_ns=0):
-        builder.measure(task, ended=ended)
-    builder.beams.save(0)
 
 
 def _by_instrument(inputs: Inputs, progress: Progress) -> Generator[Samples | Readings | None, None, None]:

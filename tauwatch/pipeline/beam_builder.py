@@ -94,6 +94,12 @@ class BeamBuilder(ABC):
         self._measured_until = max(span.end, self._measured_until or span.end)
         return span
 
+    def work_off(self, *, ended: bool) -> None:
+        """Where no navigation is to come: do all tasks, and save the beams."""
+        while task := self.ready_task(0, wait_ns=0):
+            self.measure(task, ended=ended)
+        self.beams.save(0)
+
     @abstractmethod
     def _awaited(self) -> tuple[Quantity, ...]:
         """What a beam needs from a ship's navigation."""

@@ -6,10 +6,10 @@ from collections.abc import Iterator
 import numpy as np
 
 from processing.arrays import date_and_minute
-from processing.diagnosis.finding import FINDING_FLAGS
 from processing.flags import REJECTED, Flag, flag_names, quality, unrejected
 from processing.records import Observations
 from tauwatch.config.station import Setup
+from tauwatch.publish import findings
 from tauwatch.results import HEADLINE_NM
 
 REMEDIES = {
@@ -37,12 +37,9 @@ def summary(name: str, observations: Observations) -> Iterator[str]:
 
 
 def finding_lines(setup: Setup) -> Iterator[str]:
-    """Each firm finding under the name of its flag, with its likely cause and what to do."""
-    for finding in setup.diagnosis.findings:
-        if finding.firm:
-            flags = next((margin.flags & FINDING_FLAGS for margin in finding.margins), 0)
-            title = (flag_names(flags) or finding.cause.value).replace("_", " ")
-            yield f"  {title}: {finding.summary} {finding.explanation} {finding.action}"
+    """Each finding under the name of its flag, with its likely cause and what to do."""
+    for finding in findings.shown(setup.diagnosis.findings):
+        yield f"  {findings.title(finding)}: {findings.sentences(finding)}"
 
 
 def _typical(clear: Observations) -> Iterator[str]:

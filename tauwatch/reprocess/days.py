@@ -8,6 +8,7 @@ from pathlib import Path
 from ingest.decoders.base import Batch
 from processing.arrays import DAY, HOUR, iso_date
 from processing.atmosphere.ancillary import BORROWED_WATER_HOLDS_NS
+from processing.diagnosis.finding import Diagnosis
 from processing.navigation import HOLDS_FOR, LONGEST_GAP
 from processing.records import Beams, Quantity, Readings, Samples, Series
 from processing.screening.screen import LOOK_AHEAD_NS, LOOK_BACK_NS
@@ -122,14 +123,9 @@ class Observe:
 
     def run(self, out: Writer) -> None:
         """Retrieve and screen."""
-        setups = self.station.setups
-        needed = beams_needed(self.span)
-        with _pipeline(self.station, self.weather, WEATHER, _weather(needed)) as pipeline:
-            for setup in setups:
-                track = pipeline.builder(setup).beams
-                for block in blocks(self.beams, setup.name, Beams, needed):
-                    track.add(block)
-            out.add(setups[0].name, pipeline.observe(pipeline.builder(setups[0]), self.span), self.span)
+        setup = self.station.setups[0]
+        with observing(self.station, self.span, self.beams, self.weather) as pipeline:
+            out.add(setup.name, pipeline.observe(pipeline.builder(setup), self.span), self.span)
 
 
 def observe_jobs(
@@ -141,11 +137,38 @@ def observe_jobs(
         pair = with_water_source(setup, station)
         for day in sorted(measured.days(setup.name)):
             if span := cut(day, period):
-                needed = beams_needed(span)
-                beams = measured.holding([each.name for each in pair], needed)
-                weather = decoded.holding(WEATHER, _weather(needed))
-                jobs.append(Observe(replace(station, setups=pair), span, beams, weather))
+                own = replace(station, setups=tuple(_with_margins_of(span, each) for each in pair))
+                jobs.append(Observe(own, span, *pieces_for(own, span, decoded, measured)))
     return jobs
+
+
+def _with_margins_of(span: Span, setup: Setup) -> Setup:
+    """Only what acts on a period, so that its piece outlasts a change of the other findings."""
+    start, end = beams_needed(span)
+    margins = tuple(m for m in setup.diagnosis.margins if m.span.start <= end and m.span.end >= start)
+    return replace(setup, diagnosis=Diagnosis(v0_margins=margins))
+
+
+def pieces_for(
+    station: Station, span: Span, decoded: Catalogue, measured: Catalogue
+) -> tuple[tuple[Path, ...], tuple[Path, ...]]:
+    """Those with the beams, and those with the weather, that a period's results depend on."""
+    needed, names = beams_needed(span), [setup.name for setup in station.setups]
+    return measured.holding(names, needed), decoded.holding(WEATHER, _weather(needed))
+
+
+@contextmanager
+def observing(
+    station: Station, span: Span, beams: Sequence[Path], weather: Sequence[Path]
+) -> Iterator[Pipeline]:
+    """A pipeline that holds all that a period's results depend on."""
+    needed = beams_needed(span)
+    with _pipeline(station, weather, WEATHER, _weather(needed)) as pipeline:
+        for setup in station.setups:
+            track = pipeline.builder(setup).beams
+            for block in blocks(beams, setup.name, Beams, needed):
+                track.add(block)
+        yield pipeline
 
 
 @contextmanager

@@ -13,9 +13,11 @@ from processing.records import Observations, Quantity
 from processing.spans import Span
 from tauwatch.batch.process import Outcome
 from tauwatch.config.station import Setup
-from tauwatch.publish.summary import REMEDIES
+from tauwatch.pipeline.diagnosis import REACH_NS
+from tauwatch.publish.summary import REMEDIES, finding_lines
 from tauwatch.reprocess.archive import Archive
 from tauwatch.reprocess.days import beams_needed, measure_jobs, observe_jobs, samples_of, with_water_source
+from tauwatch.reprocess.diagnosis import bearing_on, diagnosed, whole_days
 from tauwatch.reprocess.journal import StationJournal
 from tauwatch.reprocess.pieces import Catalogue, Piece, blocks
 from tauwatch.reprocess.workers import Workshop
@@ -33,6 +35,7 @@ class Reprocessed:
     measured: Catalogue
     observed: Catalogue
     problems: list[str]
+    checked: Span  # the days that the findings rest on
 
     def table(self) -> tuple[list[str], Iterator[Result]]:
         """The names of the result columns, and all instruments' rows in time order."""
@@ -63,6 +66,10 @@ class Reprocessed:
             for flag, remedy in REMEDIES.items():
                 if count := sum(count for flags, count in tally.items() if flags & flag):
                     yield f"  {flag_names(flag)} {count}: {remedy}"
+            yield from finding_lines(setup)
+            extent = self.extents[setup.name]
+            if extent.start < self.checked.start or extent.end > self.checked.end:
+                yield "  Only the period's days were checked; a drift that began before them may be missed."
 
     def _rows(self) -> Iterator[Result]:
         for day in sorted({day for setup in self.setups for day in self.observed.days(setup.name)}):
@@ -79,29 +86,35 @@ class Reprocessed:
 
 
 def reprocess(origin: Origin, period: Span, workshop: Workshop) -> Reprocessed:
-    """Decode every byte once, then measure and screen each instrument's days side by side."""
+    """Decode every byte once, then measure, check and screen each instrument's days side by side."""
     station, wanted = origin.station, origin.wanted
-    needed = list(
-        {each.name: each for setup in wanted for each in with_water_source(setup, station)}.values()
-    )
-    beams = beams_needed(period)
+    needed = bearing_on(wanted, station)
+    beams = beams_needed(whole_days(period).widened(REACH_NS))
     records = origin.decode(workshop, beams)
     decoded, extents = Catalogue(records), _extents(records)
     problems = [*origin.problems, *(problem for piece in records for problem in piece.problems)]
-    problems += filter(None, (origin.lacking(s.name, extents.get(s.name), period) for s in needed))
+    used = dict.fromkeys(each.name for setup in wanted for each in with_water_source(setup, station))
+    problems += filter(None, (origin.lacking(name, extents.get(name), period) for name in used))
     if station.site is None and not decoded.days(Quantity.LATITUDE):
         located = {piece.notes["instrument"] for piece in records if piece.notes.get("located")}
         if lost := [s.name for s in wanted if s.name not in located and decoded.days(samples_of(s.name))]:
             remedy = "add the ship's navigation, or give the position of a fixed site"
             raise _refusal(problems, f"nothing says where {lost[0]} was; {remedy}")
     measured = workshop.do("Measuring", measure_jobs(station, needed, decoded, beams))
+    station = diagnosed(station, needed, decoded, measured, period, workshop)
+    wanted = tuple(setup for setup in station.setups if setup.name in {each.name for each in wanted})
     observed = workshop.do("Screening", observe_jobs(station, wanted, decoded, Catalogue(measured), period))
     problems += [problem for piece in measured for problem in piece.problems]
     if not any(piece.spans for piece in observed):
         held = (f"; {name} has data from {iso_time(a)} to {iso_time(b)}" for name, (a, b) in extents.items())
         raise _refusal(problems, f"the period holds no whole observation{''.join(held)}")
     return Reprocessed(
-        wanted, extents, Catalogue(measured), Catalogue(observed), list(dict.fromkeys(problems))
+        wanted,
+        extents,
+        Catalogue(measured),
+        Catalogue(observed),
+        list(dict.fromkeys(problems)),
+        whole_days(period),
     )
 
 

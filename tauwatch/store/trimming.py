@@ -43,16 +43,15 @@ def trim_results(db: Database, now_ns: int, keep_ns: int) -> None:
     The days that a finding on the remaining rows rests on stay, or those rows would lose their flags.
     """
     for instrument in _distinct(db, "observations", "instrument"):
-        before = observations.extent(db, instrument, Span(EARLIEST, LATEST))
         _trim_lasting(db, "observations", "instrument", "time_ns", instrument, now_ns, keep_ns)
         kept = observations.extent(db, instrument, Span(EARLIEST, LATEST))
-        if kept is None or kept == before:
+        if kept is None:
             continue
         spans = [finding.span for finding in diagnoses.load(db, instrument).findings]
         needed_ns = min(
             [kept.start, *(span.start - _BASELINE_NS for span in spans if span.end >= kept.start)]
         )
-        from_ns = max(needed_ns, kept.start - _LONGEST_EVIDENCE_NS) // DAY * DAY
+        from_ns = min(max(needed_ns, kept.start - _LONGEST_EVIDENCE_NS), now_ns - keep_ns) // DAY * DAY
         for table, time in (("half_days", "start_ns"), ("day_summaries", "day_ns"), ("days_due", "day_ns")):
             db.execute(f"DELETE FROM {table} WHERE instrument = ? AND {time} < ?", (instrument, from_ns))
 

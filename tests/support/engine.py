@@ -58,5 +58,9 @@ class Bench:
         """Let the findings, and then the rows, catch up."""
         self.revisions += self.engine.catch_up(self.monitor, self.now_ns)
 
+    def settled_results(self, instrument="guvis"):
+        self.settle()
+        return self.results(instrument)
+
     def results(self, instrument="guvis"):
         return stored_results(self.settings.folder, instrument)

@@ -14,7 +14,9 @@ from numpy.typing import NDArray
 from processing.arrays import DAY, MILLISECOND, FloatArray, iso_date, iso_time
 from processing.flags import CLOUD, INVALID, Flag, flag_names
 from processing.retrieval import aerosol_class
+from processing.spans import Span
 from processing.v0 import ALWAYS, VERSION_COLUMN, version_name
+from tauwatch.publish import findings
 from tauwatch.publish.export.provenance import Provenance, software
 from tauwatch.publish.export.table import Block, Contents, channels_of
 from tauwatch.publish.export.vocabulary import BROADBAND_CIRCUMSOLAR, BY_CHANNEL, COLUMNS, RENAMED, Term
@@ -49,6 +51,11 @@ def global_attributes(contents: Contents, provenance: Provenance) -> dict[str, A
     """The user's attributes, and those that describe the file."""
     now = f"{iso_time(time.time_ns())[:19]}Z"
     models = (f"{name} ({provenance.model(name)})".removesuffix(" ()") for name in contents.instruments)
+    found = "\n".join(
+        f"{name}: {findings.title(each)}, {findings.period(each)}: {each.summary} {each.explanation}"
+        for name in contents.instruments
+        for each in findings.shown(provenance.findings(name), Span(contents.start_ns, contents.end_ns))
+    )
     return {
         "Conventions": "CF-1.8",
         "featureType": "trajectory",
@@ -63,6 +70,7 @@ def global_attributes(contents: Contents, provenance: Provenance) -> dict[str, A
         "time_coverage_start": iso_time(contents.start_ns),
         "time_coverage_end": iso_time(contents.end_ns),
         "provisional_observations": np.int32(contents.provisional),
+        **({"findings": found} if found else {}),
     }
 
 

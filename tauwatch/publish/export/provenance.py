@@ -6,6 +6,7 @@ from importlib.metadata import version
 from pathlib import PureWindowsPath
 
 from processing.arrays import iso_date
+from processing.diagnosis.finding import Finding
 from processing.v0 import Constant
 from tauwatch.config.station import Setup
 from tauwatch.store.ledger import Entry, Ledger
@@ -33,6 +34,10 @@ class Provenance:
     def model(self, instrument: str) -> str:
         """An instrument's model, or "" if it is not known."""
         return self.setups[instrument].model if instrument in self.setups else ""
+
+    def findings(self, instrument: str) -> tuple[Finding, ...]:
+        """An instrument's, as far as they are known."""
+        return self.setups[instrument].diagnosis.findings if instrument in self.setups else ()
 
     def title(self) -> str:
         """The user's, or one made of the station's name."""

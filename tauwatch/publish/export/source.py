@@ -16,6 +16,7 @@ from tauwatch.publish.export.result_files import file_table
 from tauwatch.publish.export.stored import stored_table
 from tauwatch.publish.export.table import Selection, Table
 from tauwatch.results import check_output
+from tauwatch.store import diagnoses
 from tauwatch.store.database import Database, read_snapshot
 from tauwatch.store.ledger_file import LedgerFile
 from tauwatch.store.merged_results import merged_results
@@ -63,9 +64,12 @@ def opened(
         else:
             db = stack.enter_context(read_snapshot(folder))
             table = stored_table(db, station, selection)
+            found = {setup.name: replace(setup, diagnosis=diagnoses.load(db, setup.name)) for setup in setups}
+            provenance = replace(provenance, setups=found)
             if load_state(db, "calibration/outdated"):
                 warn(
-                    "the service has yet to compute some results with the new calibration; export again later"
+                    "the service has yet to compute some results with a new calibration or finding;"
+                    " export again later"
                 )
         if not table.contents.counts:
             raise InputError(_nothing(selection, str(files[0] if files else folder)))

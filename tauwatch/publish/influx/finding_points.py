@@ -4,6 +4,7 @@ from collections.abc import Iterable, Iterator, Mapping
 
 from processing.arrays import iso_time
 from processing.diagnosis.finding import Finding
+from tauwatch.publish.findings import shown
 from tauwatch.publish.influx.lines import Point
 
 
@@ -20,11 +21,11 @@ def changed_points(
         yield Point("finding", point.tags, {**point.fields, "state": "withdrawn"}, point.time_ns), True
     for key, point in new.items():
         if point != (earlier := old.get(key)):
-            yield point, not earlier or any(earlier.fields[f] != point.fields[f] for f in ("state", "firm"))
+            yield point, not earlier or earlier.fields["state"] != point.fields["state"]
 
 
 def _by_identity(tags: Mapping[str, str], findings: Iterable[Finding]) -> dict[tuple[object, ...], Point]:
-    points = (_point(tags, finding) for finding in findings)
+    points = (_point(tags, finding) for finding in shown(findings))
     return {(*point.tags.values(), point.time_ns): point for point in points}
 
 
@@ -33,7 +34,6 @@ def _point(tags: Mapping[str, str], finding: Finding) -> Point:
     fields: dict[str, float | str | bool] = {
         "state": "lasts" if finding.lasts else "ended",
         "until": "" if finding.lasts else iso_time(finding.span.end),
-        "firm": finding.firm,
         "size": finding.size,
         "size_u95": finding.size_u95,
         "unit": finding.unit,

@@ -8,21 +8,17 @@ from pathlib import Path
 import numpy as np
 from matplotlib.figure import Figure
 
-from ingest.formats import NO_OPTIONS
 from processing.arrays import FloatArray, date_and_minute, iso_date
 from processing.flags import INVALID, REJECTED, Flag, flag_names, quality
-from processing.instrument import Instrument
 from processing.retrieval import aerosol_class
-from tauwatch.config.station import Setup
 from tauwatch.publish.export import averages
 from tauwatch.publish.export.provenance import software
 from tauwatch.publish.export.source import Source
-from tauwatch.publish.export.table import Block, Selection, by_instrument
+from tauwatch.publish.export.table import Block, Selection, by_instrument, channels_of
 from tauwatch.publish.flag_words import explained
 from tauwatch.publish.plots import cruise, quicklook
-from tauwatch.publish.report import explanations, station_records
+from tauwatch.publish.report import explanations, findings, station_records
 from tauwatch.publish.report.page import Html, document, facts, picture, table, tag
-from tauwatch.publish.summary import finding_lines
 from tauwatch.results import replacing
 
 _ABOUT = {
@@ -52,6 +48,7 @@ def _parts(source: Source, selection: Selection) -> Iterator[Html]:
     provenance, contents = source.provenance, source.table.contents
     about = {"platform": provenance.station, **provenance.attributes}
     series = by_instrument(source.table)
+    channels = channels_of(contents.columns, "aod") if len(series) == 1 else ()
     yield tag("h1", provenance.title())
     if "summary" in about:
         yield tag("p", about["summary"])
@@ -61,9 +58,8 @@ def _parts(source: Source, selection: Selection) -> Iterator[Html]:
         model = provenance.model(name)
         yield tag("h2", f"{name} ({model})" if model not in ("", name) else name)
         yield from _summary(rows)
-        yield from _cautions(
-            rows, provenance.setups.get(name) or Setup(name, "", Instrument(), None, NO_OPTIONS)
-        )
+        yield from _cautions(rows)
+        yield from findings.cautions(rows, provenance.findings(name), channels)
         for section in (_track, _time_series, _daily_means, _aerosol, _quality):
             yield from section(rows)
         yield from station_records.calibration(source, name, rows)
@@ -98,15 +94,13 @@ def _summary(rows: Block) -> Iterator[Html]:
     yield facts(pairs)
 
 
-def _cautions(rows: Block, setup: Setup) -> Iterator[Html]:
+def _cautions(rows: Block) -> Iterator[Html]:
     """What a reader must know before using the numbers."""
     clear = rows.clear
     for flag, text in explanations.CAUTIONS.items():
         counted = rows if flag is Flag.PROVISIONAL else clear
         if count := np.count_nonzero(counted.flags & flag.value):
             yield tag("aside", f"{count:,} of {len(counted):,} {text}")
-    for line in map(str.strip, finding_lines(setup)):
-        yield tag("aside", f"{line[0].upper()}{line[1:]}")
 
 
 def _track(rows: Block) -> Iterator[Html]:

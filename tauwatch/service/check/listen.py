@@ -25,9 +25,9 @@ from processing.records import Quantity, Rows, Samples, Series
 from tauwatch.service.settings import Feed
 from tauwatch.service.streams import Streams
 
-NEWEST_BYTES = 1 << 20  # of a text file
+NEWEST_BYTES = 1 << 23  # of a text file: half an hour of a GUVis, which is enough for the checks
 _MOST_SERIES = 8
-_KEPT_ROWS = 5000
+_KEPT_ROWS = 2_000_000  # a day of motion, so that it covers the samples
 _LOOK_AGAIN_S = 0.5
 _NEVER_S = 1e9
 _R = TypeVar("_R", bound=Rows)

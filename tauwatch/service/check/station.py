@@ -16,6 +16,7 @@ from tauwatch.config.load import load_config
 from tauwatch.publish.influx.client import Destination, Fault, InfluxError, probe
 from tauwatch.publish.terminal import PartReport, size
 from tauwatch.service.check import assessment
+from tauwatch.service.check.findings import finding_parts
 from tauwatch.service.check.listen import Hearing, listen
 from tauwatch.service.commands import status
 from tauwatch.service.retention import MEGABYTE
@@ -53,6 +54,7 @@ def check(path: Path, seconds: float) -> list[PartReport]:
             for hearing in hearings
             if hearing.feed.setup and hearing.samples is not None
         ),
+        *finding_parts(settings.station, hearings, store, standing),
         *(_results(standing) if len(heard) < len(settings.feeds) else ()),
         *destinations,
         *([_web(*settings.listen, running=standing.running)] if settings.listen else []),

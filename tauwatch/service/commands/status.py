@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from contextlib import suppress
 from http.client import HTTPException
 from pathlib import Path
+from typing import Any
 
 from pydantic import BaseModel, ValidationError
 
@@ -15,11 +16,12 @@ from tauwatch.config.schema import Config
 from tauwatch.config.station import resolved
 from tauwatch.config.values import listen_address
 from tauwatch.errors import Failure
+from tauwatch.publish import findings
 from tauwatch.publish.terminal import PartReport, age, counted, duration, moment, size
 from tauwatch.results import Result
 from tauwatch.service.commands.alerts import alert_finding
 from tauwatch.service.status import STATUS_KEY, DestinationStatus, SourceStatus, Status
-from tauwatch.store import observations
+from tauwatch.store import diagnoses, observations
 from tauwatch.store.database import DATABASE, Database, read_store
 from tauwatch.store.errors import StoreError
 from tauwatch.store.ledger_file import LedgerFile
@@ -33,6 +35,7 @@ REMEDIES = {
     Flag.NO_CALIBRATION: "no V0 holds at that time; see `tauwatch calibration show`",
     Flag.CALIBRATION_MISMATCH: "V0 is not in the unit of the instrument's data; convert it",
 }
+_ENDED_SHOWN = 3
 _ANSWER_S = 3.0
 _LARGEST_ANSWER_BYTES = 1 << 22
 
@@ -57,6 +60,7 @@ class Standing(BaseModel):
     status: Status | None = None
     instruments: list[Newest] = []
     waiting_for: dict[str, str] = {}  # by instrument: what its calibration needs
+    findings: dict[str, list[dict[str, Any]]] = {}  # by instrument, as the page's API gives them
     error: str | None = None  # why the database cannot be read
 
 
@@ -71,6 +75,9 @@ def standing(config: Config, base: Path) -> Standing:
         try:
             with read_store(folder) as db:
                 found.instruments = [_newest(db, section.name) for section in config.instrument]
+                for name in (section.name for section in config.instrument):
+                    if shown := findings.shown(diagnoses.load(db, name).findings):
+                        found.findings[name] = list(map(findings.described, shown))
                 with suppress(ValidationError):  # none yet, or another version's
                     found.status = Status.model_validate(load_state(db, STATUS_KEY))
         except (StoreError, Failure) as error:
@@ -118,6 +125,7 @@ def parts(found: Standing) -> Iterator[PartReport]:
     """The service, its results, and unless they are out of date its sources, queues and disk."""
     yield _service(found)
     yield from (result_finding(newest, found.time_ns) for newest in found.instruments)
+    yield from (_findings(name, own, advise=found.stale) for name, own in found.findings.items())
     for name, awaited in found.waiting_for.items():
         yield PartReport(f"calibration of {name}", notes=[f"waiting for {awaited}"])
     if (status := found.status) is None or found.stale:
@@ -159,6 +167,17 @@ def _service(found: Standing) -> PartReport:
             next((f"{name}: see below" for name in parts if trouble.startswith(f"{name}: ")), trouble)
         )
     return PartReport(subject, notes=notes, faults=faults)
+
+
+def _findings(name: str, described: list[dict[str, Any]], *, advise: bool) -> PartReport:
+    """While the service runs, their alerts say what to do."""
+    lasting, ended = ([each for each in described if each["lasts"] == lasts] for lasts in (True, False))
+    line = "{title}, {period}: {summary}"
+    return PartReport(
+        f"findings of {name}: {len(lasting)} lasting, {len(ended)} ended",
+        facts=[line.format_map(each) for each in ended[:_ENDED_SHOWN]],
+        notes=[(line + " {action}" * advise).format_map(each) for each in lasting],
+    )
 
 
 def result_finding(newest: Newest, now_ns: int) -> PartReport:

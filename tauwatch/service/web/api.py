@@ -10,6 +10,7 @@ Version 1 may gain fields, and loses none. A missing number is null.
                  v0_u95, tau, n, residual_sd, accepted, reason and lists airmass, ln_signal, fitted, used
     calibration  version, waiting_for; history by channel, with lists time_ms, v0, v0_u95, v0_in_force;
                  drift by channel, with size and size_u95
+    findings     findings, the lasting ones first, each as `publish.findings.described` gives it
 
 `earlier_ms` and `later_ms` lie in the neighbouring day or half day. A result has time_ms, stored_ms,
 quality, final, spectrum (channel, aod, u95), flags (name, kind, title, text) and, in `values`, the result
@@ -59,6 +60,7 @@ _ROUTES = {
     "sweep": _Route(sweep.latest_sweep),
     "langley": _Route(calibration.langley, ("at",)),
     "calibration": _Route(calibration.history),
+    "findings": _Route(calibration.findings),
 }
 
 

@@ -1,4 +1,4 @@
-"""Langley plots, the V0 that they gave against the one in force, and drift."""
+"""Langley plots, the V0 that they gave against the one in force, drift, and findings."""
 
 import math
 from dataclasses import asdict
@@ -10,9 +10,10 @@ from processing.calibration.langley.fit import NO_BROADBAND, Fit, fits
 from processing.records import Beams
 from processing.spans import LATEST
 from tauwatch.pipeline.platform import WEATHER
+from tauwatch.publish.findings import described, shown
 from tauwatch.service.calibration.monitor import DRIFT_KEY
 from tauwatch.service.web.subject import Answer, Subject
-from tauwatch.store import half_days
+from tauwatch.store import diagnoses, half_days
 from tauwatch.store.state import load_state
 from tauwatch.store.tracks import Track
 
@@ -71,6 +72,11 @@ def history(subject: Subject) -> Answer:
         "history": channels,
         "drift": load_state(subject.db, DRIFT_KEY + name) or [],
     }
+
+
+def findings(subject: Subject) -> Answer:
+    """The present and past ones."""
+    return {"findings": list(map(described, shown(diagnoses.load(subject.db, subject.setup.name).findings)))}
 
 
 def _with_points(fit: Fit) -> Answer:

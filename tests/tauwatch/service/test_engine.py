@@ -50,7 +50,7 @@ def test_chunking_interleaving_pauses_and_crashes_change_no_result(
             if rng.random() < 0.05:
                 bench.crash()
         bench.wait(60)
-        assert standing(bench.results()) == nmea_batch_results
+        assert standing(bench.settled_results()) == nmea_batch_results
 
 
 def standing(results):
@@ -74,7 +74,7 @@ def test_shuffled_and_repeated_rows_change_no_result(tmp_path, nmea_batch_result
         for message in messages:
             bench.put(*message)
         bench.wait(60)
-        assert standing(bench.results()) == nmea_batch_results
+        assert standing(bench.settled_results()) == nmea_batch_results
 
 
 def test_navigation_that_comes_hours_late_mends_the_results(tmp_path, nmea_batch_results):
@@ -88,7 +88,7 @@ def test_navigation_that_comes_hours_late_mends_the_results(tmp_path, nmea_batch
         bench.crash()
         bench.put(NAVIGATION, polarstern.nmea_log())
         bench.wait(21)
-        assert bench.results() == nmea_batch_results
+        assert bench.settled_results() == nmea_batch_results
 
 
 def test_late_weather_mends_the_results(tmp_path, nmea_batch_results):
@@ -100,7 +100,7 @@ def test_late_weather_mends_the_results(tmp_path, nmea_batch_results):
         assert all(revision.result.flags & Flag.ASSUMED_PRESSURE for revision in bench.revisions)
         bench.put(NAVIGATION, b"".join(line for line in lines if b"MDA" in line), "weather")
         bench.wait(10)
-        assert bench.results() == nmea_batch_results
+        assert bench.settled_results() == nmea_batch_results
 
 
 @pytest.fixture

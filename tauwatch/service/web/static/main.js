@@ -3,6 +3,7 @@
 import { showDrift, showHistory, showLangley } from "./calibration.js";
 import { empty } from "./chart.js";
 import { find, html, show } from "./dom.js";
+import { showFindings } from "./findings.js";
 import { SECOND, duration, iso, moment } from "./format.js";
 import { showAlerts, showHealth, showOverall } from "./health.js";
 import { showDay, showSpectrum, showSweep } from "./measured.js";
@@ -12,7 +13,7 @@ const POLL = 2 * SECOND;
 const TIMEOUT = 20 * SECOND;
 const OFFLINE_AFTER = 8 * SECOND;
 // The plots' answers are asked for when the results have changed, but no more often than this.
-const SOONEST = { day: 0, sweep: 0, calibration: 4 * SECOND, langley: 10 * SECOND };
+const SOONEST = { day: 0, sweep: 0, findings: 4 * SECOND, calibration: 4 * SECOND, langley: 10 * SECOND };
 const LATEST = 10 * SECOND; // and this much later even if they have not
 
 const view = { instrument: new URLSearchParams(location.search).get("instrument"), day: {}, langley: {} };
@@ -79,6 +80,7 @@ function withoutResults(text) {
   [answers, asked] = [{ status: answers.status }, {}];
   show(find("#headline"), html("p", {}, text));
   for (const part of ["#age", "#trust", "#facts", "#channels", "#day .steps", "#langley .steps"]) show(find(part));
+  showFindings({ findings: [] });
   for (const panel of ["day", "spectrum", "sweep", "drift", "langley", "history"]) empty(panel, text);
 }
 
@@ -105,12 +107,13 @@ function tick() {
 }
 
 function draw() {
-  const { status, latest, day, sweep, langley, calibration } = answers;
+  const { status, latest, day, sweep, langley, calibration, findings } = answers;
   if (!latest || !day) return;
   const chosen = day.channels.map(({ channel }) => channel);
   showSteps("day", day, "day");
   showDay(day, (channels) => change("day", { channels: channels.join() }));
   if (calibration) showDrift(calibration, status.alerts);
+  if (findings) showFindings(findings);
   if (sweep) showSweep(sweep, latest);
   showSpectrum(latest);
   if (calibration) showHistory(calibration, chosen, latest.model);

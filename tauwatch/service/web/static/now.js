@@ -9,6 +9,11 @@ const ALWAYS_OLD_AFTER = 60 * MINUTE;
 const CLOCKS_AGREE = MINUTE;
 const DOUBTS = {
   drift: "The calibration has moved",
+  time_or_place: "The light does not fit the clock and position",
+  position_conflict: "The positions contradict each other",
+  stuck_signal: "A signal is frozen",
+  closure: "The irradiances do not add up",
+  foreign_v0: "V0 does not fit this instrument",
   sensor_temperature: "The sensor's temperature is out of range",
   calibration_old: "The calibration is old",
 };
@@ -102,7 +107,7 @@ function trust(status, { instrument, newest }, value, currency) {
     !newest.final && html("p", {}, "The cloud screen may still revise this value."),
     own && note(DOUBTS[own.rule], "See the alert."),
     others.length > 0 && note(`Distrust ${others.map(({ channel }) => channel).join(", ")} nm`,
-      "The calibration has moved there, which also bends the Ångström exponent."),
+      "See the alert. A suspect channel is left out of the Ångström exponent."),
     newest.flags.filter((flag) => !isRoutine(flag)).map(({ title, text }) => note(title, text)),
     html("p", {}, newest.flags.filter(isRoutine).map(({ title }) => title.replaceAll(" ", "\u00a0")).join(" · ")),
   ];

@@ -1,0 +1,94 @@
+"""The findings of a reprocessing: workers sum up the days, whose summaries are then read together."""
+
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass, replace
+from pathlib import Path
+from typing import Any
+
+from processing.arrays import DAY, iso_date
+from processing.calibration.langley.record import Langley
+from processing.diagnosis.drift.evidence import Evidence
+from processing.diagnosis.record import HalfDay
+from processing.spans import Span
+from tauwatch.config.station import Setup, Station
+from tauwatch.pipeline.diagnosis import REACH_NS, DaySummary, colocated_with, diagnosis_of, sum_up
+from tauwatch.reprocess.days import cut, observing, pieces_for, with_water_source
+from tauwatch.reprocess.pieces import Catalogue, Piece, Writer
+from tauwatch.reprocess.workers import Workshop
+
+
+@dataclass(frozen=True)
+class SumUp:
+    """What the checks keep of one day of the first of the station's instruments."""
+
+    station: Station
+    span: Span
+    last_beam_ns: int
+    beams: tuple[Path, ...]
+    weather: tuple[Path, ...]
+
+    @property
+    def title(self) -> str:
+        """Its name in messages."""
+        return f"the checks of {self.station.setups[0].name} on {iso_date(self.span.start)}"
+
+    def run(self, out: Writer) -> None:
+        """The summary goes into the piece's notes."""
+        with observing(self.station, self.span.widened(REACH_NS), self.beams, self.weather) as pipeline:
+            day = sum_up(pipeline, pipeline.builder(self.station.setups[0]), self.span, self.last_beam_ns)
+        out.notes["by_check"] = day.by_check
+        out.notes["half_days"] = [
+            (half.finished, [asdict(fit) for fit in half.langleys], half.evidence.to_json())
+            for half in day.half_days
+        ]
+
+
+def whole_days(period: Span) -> Span:
+    """The UTC days that a period touches, whose findings it gets."""
+    return Span(period.start // DAY * DAY, (period.end // DAY + 1) * DAY - 1)
+
+
+def bearing_on(wanted: Sequence[Setup], station: Station) -> list[Setup]:
+    """The instruments whose beams the results of some depend on, through their water vapour or findings."""
+    used = [each for setup in wanted for each in with_water_source(setup, station)]
+    names = [setup.name for setup in station.setups]
+    checked = {name for setup in used for name in (setup.name, *colocated_with(setup, names))}
+    needed = {e.name for s in station.setups if s.name in checked for e in with_water_source(s, station)}
+    return [setup for setup in station.setups if setup.name in needed]
+
+
+def diagnosed(
+    station: Station,
+    setups: Sequence[Setup],
+    decoded: Catalogue,
+    measured: Sequence[Piece],
+    period: Span,
+    workshop: Workshop,
+) -> Station:
+    """The station, with the findings of these instruments in a period's days."""
+    catalogue, jobs = Catalogue(measured), []
+    for setup in setups:
+        own = replace(station, setups=with_water_source(setup, station))
+        last_ns = max((end for piece in measured for _, end in piece.spans.get(setup.name, ())), default=0)
+        for span in filter(
+            None, (cut(day, whole_days(period)) for day in sorted(catalogue.days(setup.name)))
+        ):
+            around = span.widened(REACH_NS)
+            jobs.append(
+                SumUp(own, span, min(last_ns, around.end + 1), *pieces_for(own, around, decoded, catalogue))
+            )
+    days: dict[str, list[DaySummary]] = {}
+    for job, piece in zip(jobs, workshop.do("Checking", jobs), strict=True):
+        days.setdefault(job.station.setups[0].name, []).append(_summary(piece.notes))
+    found = (
+        replace(s, diagnosis=diagnosis_of(s, station, days)) if s.name in days else s for s in station.setups
+    )
+    return replace(station, setups=tuple(found))
+
+
+def _summary(notes: dict[str, Any]) -> DaySummary:
+    halves = [
+        HalfDay(finished, [Langley(**fit) for fit in fits], Evidence.from_json(evidence))
+        for finished, fits, evidence in notes["half_days"]
+    ]
+    return DaySummary(notes["by_check"], halves)
