@@ -12,7 +12,7 @@ from ingest.sources.url import parse_source
 from processing.arrays import HOUR, SECOND
 from tauwatch.batch.simulate import write_station
 from tauwatch.publish import terminal
-from tauwatch.service.check.listen import NEWEST_BYTES
+from tauwatch.service.check import listen
 from tauwatch.service.check.station import check
 from tauwatch.simulator import NavigationFeed, Simulation, daylight_scenario
 from tauwatch.store.lock import locked
@@ -27,10 +27,10 @@ ROOMY = {"reserve_mb": 0}
 
 
 def checked(folder, seconds=20, **sections):
-    """The faults, and the whole report on one line."""
+    """The faults, apart from the findings in the data, and the whole report on one line."""
     sections.setdefault("instrument", [polarstern.instrument(f"tail:{polarstern.folder()}/ps113_GUV*")])
     findings = check(write_config(folder, **{"storage": ROOMY, **sections}), seconds)
-    faults = [fault for finding in findings for fault in finding.faults]
+    faults = [fault for part in findings if not part.subject.startswith("data of") for fault in part.faults]
     return faults, " ".join(" ".join(terminal.lines(findings)).split())
 
 
@@ -49,9 +49,22 @@ def test_the_polarstern_files_are_described(tmp_path, influx):
         "roll_deg",
         "pressure_hpa",
         "note influxdb",
+        "WRONG data of guvis",
+        "! The 665 nm channel reads",
+        "! The 1550 nm channel reads",
     ):
         assert said in text
     assert not (tmp_path / "state").exists()
+
+
+def test_a_clock_on_local_time_is_named(tmp_path, data):
+    case = data.parent / "cases" / "wrong-clock"
+    own = {"name": "sun", "model": "table", "calibration": str(case / "v0.csv")}
+    sections = {"station": {"latitude": 37, "longitude": -98}}
+    _, text = checked(tmp_path, instrument=[own | {"source": f"tail:{case}/local.csv"}], **sections)
+    assert "timezone" in text.partition("WRONG data of sun")[2]
+    _, text = checked(tmp_path, instrument=[own | {"source": f"tail:{case}/utc.csv"}], **sections)
+    assert "WRONG" not in text
 
 
 def test_a_simulated_station_passes_and_exit_codes_tell(tmp_path):
@@ -131,12 +144,13 @@ def test_slow_attitude_and_a_wrong_time_zone_are_faults(tmp_path):
 @pytest.mark.parametrize(
     "encode", [bytes, gzip.compress, lambda data: data.decode("latin-1").encode("utf-16")]
 )
-def test_the_end_of_the_newest_file_is_read(tmp_path, encode):
+def test_the_end_of_the_newest_file_is_read(tmp_path, encode, monkeypatch):
+    monkeypatch.setattr(listen, "NEWEST_BYTES", 1 << 20)
     first, second = (path.read_bytes() for path in polarstern.radiometer_files())
     (tmp_path / "guv1.csv").write_bytes(b"never read")
     middle = len(first) // 4
     damaged = first if encode is gzip.compress else first[:middle] + b"\nnever read\n" + first[middle:]
-    assert len(first) - middle > NEWEST_BYTES
+    assert len(first) - middle > listen.NEWEST_BYTES
     (tmp_path / "guv2.csv").write_bytes(encode(damaged))
     (tmp_path / "guv3.csv").write_bytes(second.splitlines(keepends=True)[0])
     faults, text = checked(tmp_path, station=LAND, instrument=[polarstern.instrument("tail:guv*.csv")])
