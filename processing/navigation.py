@@ -1,13 +1,15 @@
 """Position, attitude and weather at any time, from readings at other times."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 
 from processing.arrays import HOUR, MINUTE, SECOND, FloatArray, IntArray
+from processing.fixes import REACH_NS, Fixes, Verdict
 from processing.instrument import Site
-from processing.records import Quantity, Series
+from processing.records import EVIDENCE_PREFIX, Evidence, Quantity, Series
 
 # Readings further apart than this leave the time between them unknown.
 LONGEST_GAP = {
@@ -28,7 +30,14 @@ HOLDS_FOR = {
     Quantity.NO2: 36 * HOUR,
     Quantity.WIND_ANGLE: 2 * MINUTE,
     Quantity.WIND_SPEED: 2 * MINUTE,
+    Quantity.SPEED: 2 * MINUTE,
+    Quantity.FIX_TIME: 2 * MINUTE,
 }
+# The verdict, the jumps in a row's minute, and the two fixes of the nearest jump.
+CONFLICT_COLUMNS = (
+    Evidence.FIX_VERDICT.value,
+    *(f"{EVIDENCE_PREFIX}fix_{name}" for name in ("jumps", "mixed", "north", "east", "to_north", "to_east")),
+)
 # Where each angle's range begins.
 _ANGLES = {Quantity.HEADING: 0.0, Quantity.LONGITUDE: -180.0}
 
@@ -61,7 +70,53 @@ class Navigation:
             ones = np.ones(len(time))
             return site.latitude * ones, site.longitude * ones, site.altitude_m * ones
         altitude = np.nan_to_num(self.at(Quantity.ALTITUDE, time))
-        return self.at(Quantity.LATITUDE, time), self.at(Quantity.LONGITUDE, time), altitude
+        latitude, longitude = self.at(Quantity.LATITUDE, time), self.at(Quantity.LONGITUDE, time)
+        for rows, _, _, kept in self._conflicts(time):
+            latitude[rows], longitude[rows] = _along(kept, time[rows])
+        return latitude, longitude, altitude
+
+    def evidence(self, time: IntArray) -> dict[str, FloatArray]:
+        """What speaks against the position, as extra columns for beams; only those that hold anything."""
+        found = {
+            Evidence.SPEED.value: self.at(Quantity.SPEED, time),
+            Evidence.FIX_TIME.value: self.at(Quantity.FIX_TIME, time),
+        }
+        conflict = np.full((len(time), len(CONFLICT_COLUMNS)), np.nan)
+        for rows, near, verdict, _ in self._conflicts(time):
+            minute, jumped = time[rows[0]] // MINUTE, near.time[near.jumps]
+            jump = near.jumps[np.abs(jumped - minute * MINUTE).argmin()]
+            both = near.place[:, jump - 1 : jump + 1].T.ravel()
+            mixed = near.mixed[jump - 1 : jump + 1].any()
+            conflict[rows] = verdict, (jumped // MINUTE == minute).sum(), mixed, *both
+        found |= dict(zip(CONFLICT_COLUMNS, conflict.T, strict=True))
+        return {name: values for name, values in found.items() if np.isfinite(values).any()}
+
+    @cached_property
+    def fixes(self) -> Fixes | None:
+        """The positions, if any of them cannot be reached from the one before."""
+        latitude, longitude = self.series.get(Quantity.LATITUDE), self.series.get(Quantity.LONGITUDE)
+        if self.site is not None or latitude is None or longitude is None:
+            return None
+        fixes = Fixes.of(latitude, longitude)
+        return fixes if len(fixes.jumps) else None
+
+    def _conflicts(self, time: IntArray) -> Iterator[tuple[IntArray, Fixes, Verdict, Fixes]]:
+        """For each minute with a jump in reach: its rows, the fixes around, the verdict and those kept."""
+        if (fixes := self.fixes) is None:
+            return
+        jumped, minutes, reach = fixes.time[fixes.jumps], time // MINUTE, REACH_NS + MINUTE
+        close = jumped.searchsorted(time + reach, "right") > jumped.searchsorted(time - reach)
+        for minute in np.unique(minutes[close]).tolist():
+            if len((near := fixes.around(minute)).jumps):
+                yield np.flatnonzero(minutes == minute), near, *near.believed()
+
+
+def _along(fixes: Fixes, time: IntArray) -> FloatArray:
+    """Latitudes and longitudes between the fixes, but not across a jump."""
+    names = Quantity.LATITUDE, Quantity.LONGITUDE
+    track = Navigation({q: Series(time=fixes.time, value=v) for q, v in zip(names, fixes.place, strict=True)})
+    across = np.isin(fixes.time.searchsorted(time), fixes.jumps) & ~np.isin(time, fixes.time)
+    return np.where(across, np.nan, [track.at(name, time) for name in names])
 
 
 def _interpolated(quantity: Quantity, series: Series, time: IntArray, left: IntArray) -> FloatArray:

@@ -27,6 +27,8 @@ class Quantity(StrEnum):
     NO2 = "no2_du"
     WIND_ANGLE = "wind_angle_deg"  # where the relative wind comes from, clockwise from the bow
     WIND_SPEED = "wind_speed_ms"  # relative to the platform
+    SPEED = "speed_kn"  # over ground
+    FIX_TIME = "fix_time_s"  # of the day, by the receiver's own clock
     # Only in an instrument's samples:
     BAND_ANGLE = "band_angle_deg"
     SWEEPING = "sweeping"  # 1 while the band turns, 0 while it is parked
@@ -49,6 +51,20 @@ class Quantity(StrEnum):
     WATER_B = "water_b"
 
 
+class Evidence(StrEnum):
+    """A beam's extra columns that keep what the feeds showed, for the diagnosis. They are no results."""
+
+    SPEED = "feed_speed_kn"
+    FIX_TIME = "feed_fix_time_s"
+    FIX_VERDICT = "feed_fix_verdict"  # where fixes jump; `navigation.CONFLICT_COLUMNS` has the rest
+    FLAT_ROLL = "feed_flat_roll_deg"  # where it had one value through a sweep
+    FLAT_PITCH = "feed_flat_pitch_deg"
+    FLAT_SIGNAL = "feed_flat_signal"  # likewise, by channel
+    SHIP_MOVES = "feed_ship_moves"  # 1 where the radiometer felt what a flat angle denies
+    SWEEP_SUM = "feed_sweep_sum"  # of a sweep's darkest samples
+
+
+EVIDENCE_PREFIX = "feed_"
 POSITION = (Quantity.LATITUDE, Quantity.LONGITUDE, Quantity.ALTITUDE)
 ATTITUDE = (Quantity.ROLL, Quantity.PITCH, Quantity.HEADING)
 BROADBAND = 0  # a pyrheliometer's only channel

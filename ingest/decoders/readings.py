@@ -20,6 +20,8 @@ LIMITS = {
     Quantity.NO2: (0, 20),
     Quantity.WIND_ANGLE: (0, 360),
     Quantity.WIND_SPEED: (0, 120),
+    Quantity.SPEED: (0, 1000),
+    Quantity.FIX_TIME: (0, 86_401),
 }
 
 

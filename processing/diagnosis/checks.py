@@ -12,16 +12,29 @@ from processing.calibration.langley.fit import langleys
 from processing.diagnosis.ageing import AGEING
 from processing.diagnosis.drift.check import DRIFT
 from processing.diagnosis.drift.evidence import gather
+from processing.diagnosis.feeds.closure import CLOSURE
+from processing.diagnosis.feeds.foreign_v0 import FOREIGN_V0
+from processing.diagnosis.feeds.position_conflict import POSITION_CONFLICT
+from processing.diagnosis.feeds.stuck_attitude import STUCK_ATTITUDE
+from processing.diagnosis.feeds.stuck_position import STUCK_POSITION
+from processing.diagnosis.feeds.stuck_signal import STUCK_SIGNAL
 from processing.diagnosis.finding import Confirmation, Diagnosis, Finding
 from processing.diagnosis.record import Check, Day, HalfDay, Record, Summary
 from processing.diagnosis.reference.check import REFERENCE
 from processing.diagnosis.time_and_place.check import TIME_AND_PLACE
+from processing.flags import Flag
 from processing.retrieval.margins import Margin
 
 CHECKS: tuple[Check, ...] = (
     # Does the light fit the sun?
     TIME_AND_PLACE,
     # Are the feeds sane?
+    STUCK_POSITION,
+    POSITION_CONFLICT,
+    STUCK_ATTITUDE,
+    STUCK_SIGNAL,
+    CLOSURE,
+    FOREIGN_V0,
     # Does the calibration hold?
     REFERENCE,
     DRIFT,
@@ -80,8 +93,10 @@ def diagnose(record: Record, failed: Failed | None = None) -> Diagnosis:
             tuple(each for each in found if isinstance(each, Margin)),
             tuple(each for each in found if isinstance(each, Confirmation)),
         )
-        if new.spoiling:
-            record = replace(record, half_days=[half.without(new.spoiling) for half in record.half_days])
+        # A V0 in another unit leaves the beams sound, but is no drift.
+        spoilt = new.spoiling or [m for m in new.margins if m.flags & Flag.CALIBRATION_MISMATCH.value]
+        if spoilt:
+            record = replace(record, half_days=[half.without(spoilt) for half in record.half_days])
         diagnosis = Diagnosis(
             diagnosis.findings + new.findings,
             diagnosis.v0_margins + new.v0_margins,

@@ -7,7 +7,7 @@ import numpy as np
 
 from processing.arrays import FloatArray, IntArray
 from processing.instrument import DEFAULT_FWHM_NM, Channel, Instrument
-from processing.records import Beams, Quantity
+from processing.records import EVIDENCE_PREFIX, Beams, Quantity
 
 _BY_CHANNEL = tuple(f"{name}_" for name in (Quantity.CENTRE, Quantity.WIDTH, Quantity.OWN_V0))
 _EVIDENCE = (Quantity.OWN_LATITUDE, Quantity.OWN_LONGITUDE, Quantity.OWN_SZA)
@@ -39,7 +39,9 @@ def has_file_constants(beams: Beams) -> bool:
 def without_file_constants(extra: Mapping[str, FloatArray]) -> dict[str, FloatArray]:
     """The extra columns that are results."""
     return {
-        name: values for name, values in extra.items() if not (_is_file_constant(name) or name in _EVIDENCE)
+        name: values
+        for name, values in extra.items()
+        if not (_is_file_constant(name) or name in _EVIDENCE or name.startswith(EVIDENCE_PREFIX))
     }
 
 

@@ -14,8 +14,9 @@ The limits, with τ the AOD and n the noise part of the row's uncertainty:
     settled   ten minutes with a standard deviation under max(0.002, 0.02 τ) + 0.5 n, or four steady minutes
               after a falling edge
 
-- `triplet`: over max(0.02, 0.03 τ) + 1.5 n above the row before or after, unless in line with both; or the
-  file's own range is over max(0.01, 0.015 τ) in every channel from 650 to 1050 nm.
+- `triplet`: over max(0.02, 0.03 τ) + 1.5 n above the row before or after, unless in line with both, or above
+  the lowest of a hand-held burst; or the file's own range is over max(0.01, 0.015 τ) in every channel
+  from 650 to 1050 nm.
 - `smoothness`: the stretch's mean bend is over max(0.007, 0.025 τ) + 0.75 n, or for a raised row over
   max(0.0015, 0.01 τ) + 0.5 n; or the row is raised, and an edge in the last 57 minutes or a falling swing in
   the last 45 is over a quarter of its height; or the level has swung both ways in the last 30 minutes and
@@ -38,6 +39,7 @@ import numpy as np
 from processing.arrays import BoolArray, FloatArray, IntArray
 from processing.flags import CLOUD, INVALID, Flag, unrejected
 from processing.records import Observations, Quantity
+from processing.screening.bursts import above_lowest, bursts
 from processing.screening.clear_sky import cloudy_by_global
 from processing.screening.cloud_episodes import CloudEpisodes
 from processing.screening.variability import LOOK_AHEAD_NS, LOOK_BACK_NS, STRETCH_NS, AodSeries, Limit
@@ -76,6 +78,7 @@ def screen(observations: Observations) -> Observations:
     usable = (np.abs(observations.aod) < _LARGEST_AOD) & standing[:, None]
     some_cloud, crowded = _cloud_nearby(observations.time, flags)
     flags |= (standing & ~usable.any(axis=1)) * Flag.UNSCREENED.value
+    burst = bursts(observations.time)
     for long, short, best_pair in _channel_pairs(observations.channels, usable):
         rows = np.flatnonzero(usable[:, long])
         with np.errstate(invalid="ignore", divide="ignore"):  # NaN marks a test that cannot be made
@@ -90,6 +93,7 @@ def screen(observations: Observations) -> Observations:
                         replace(series, leeway=SLOPED_LEEWAY), some_cloud[rows], crowded[rows]
                     )
                     found = np.where(sloped, found & lenient, found)
+            found |= above_lowest(series, burst[rows]) * Flag.TRIPLET.value
         if short is not None:
             found |= _outside_angstrom_range(observations, long, short)[rows] * Flag.ANGSTROM_RANGE.value
         flags[rows] |= found * best_pair[rows]

@@ -11,6 +11,7 @@ from processing.flags import INVALID, Flag
 from processing.instrument import Instrument
 from processing.navigation import Navigation
 from processing.records import Beams, Quantity, Samples
+from processing.shadowband.frozen import note_attitude, note_signals
 from processing.shadowband.platform import Attitude, attitudes_during, positions, upper_median
 from processing.shadowband.results import Sweep, fit_stack
 from processing.shadowband.stack import alike, row_by_row, stacked
@@ -76,7 +77,9 @@ def _separate(
     navigated = [sweeps[row] for row in np.flatnonzero(beams.flags & INVALID == 0)]
     for stack in alike(navigated, lambda sweep: len(sweep.trace.time)):
         fit_stack(beams, stack, instrument.band, instrument)
+    note_signals(beams, sweeps, samples, instrument.saturation)
     if navigation.site is None:
+        note_attitude(beams, navigated, samples, navigation)
         beams.flags[beams.extra["max_tilt_deg"] > HIGH_SWELL_DEG] |= Flag.HIGH_SWELL
     return beams, sweeps
 

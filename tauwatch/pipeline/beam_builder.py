@@ -5,7 +5,7 @@ thing to keep track of is which periods have had news since they were last measu
 """
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from ingest.problems import Problems
@@ -90,6 +90,7 @@ class BeamBuilder(ABC):
             return None
         span, beams, navigation = found
         self.beams.remove(*span)
+        beams = replace(beams, extra={**beams.extra, **navigation.evidence(beams.time + self._lag)})
         self.beams.add(with_bearing_and_wind(beams, self.setup.instrument, navigation))
         self._measured_until = max(span.end, self._measured_until or span.end)
         return span

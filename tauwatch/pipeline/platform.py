@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from processing.arrays import DAY, MINUTE, SECOND
+from processing.fixes import REACH_NS
 from processing.navigation import HOLDS_FOR, LONGEST_GAP, Navigation
 from processing.records import POSITION, Quantity, Readings, Series
 from processing.spans import Span
@@ -46,6 +47,11 @@ class Platform:
         """The period in which the readings of `span` enter the quantity's value."""
         if quantity in HOLDS_FOR:
             return Span(span.start, self._neighbour(quantity, span.end, 1))
+        if quantity is Quantity.LATITUDE:  # a fix has a say in which of its neighbours are believed
+            around = span.widened(REACH_NS + MINUTE)
+            fixes = self.navigation(POSITION[:2], span).fixes
+            if fixes is not None:
+                return around
         count = 2 if quantity in (Quantity.ROLL, Quantity.PITCH) else 1
         return Span(self._neighbour(quantity, span.start, -count), self._neighbour(quantity, span.end, count))
 
@@ -59,6 +65,8 @@ class Platform:
         for quantity in quantities:
             reach = _REACH[quantity]
             start, end = (span.start - reach, span.end) if quantity in HOLDS_FOR else span.widened(2 * reach)
+            if quantity in POSITION[:2]:
+                start, end = span.widened(2 * REACH_NS + 2 * MINUTE)
             if (found := self.tracks[quantity].read(start, end)) is not None:
                 series[quantity] = found
         site = self._station.site

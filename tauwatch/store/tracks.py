@@ -2,18 +2,21 @@
 
 from collections import defaultdict
 from collections.abc import Iterator
+from dataclasses import replace
 from itertools import pairwise
 from typing import Generic
 
 import numpy as np
 
 from processing.arrays import DAY, IntArray
+from processing.fixes import LARGEST
 from processing.records import Series
 from processing.spans import EARLIEST, LATEST, Span
 from tauwatch.store.database import Database
 from tauwatch.store.packing import R, pack, unpack
 
 _MOST_ROWS = 16_384
+_SAME_READING = 0.01  # a kilometre, in degrees
 _SMALL_BLOCK_BYTES = 8192  # a stored block under this size takes in the next one, so that reads stay few
 _OVERLAPPING = "FROM blocks WHERE track = ?1 AND end_ns BETWEEN ?2 AND ?3 + 86400000000000 AND start_ns <= ?3"
 
@@ -31,7 +34,8 @@ def pieces(time: IntArray) -> Iterator[slice]:
 def in_order(rows: R) -> R:
     """The rows in ascending time, each time once.
 
-    Of two readings at one time the smaller stays, so that it does not matter which feed was faster.
+    Of two readings at one time the smaller stays, so that it does not matter which feed was faster. Where
+    they differ much, the largest is noted beside it: two positions must not blend into a third unseen.
     """
     if (rows.time[1:] > rows.time[:-1]).all():
         return rows
@@ -42,6 +46,9 @@ def in_order(rows: R) -> R:
     if isinstance(rows, Series) and isinstance(kept, Series):
         repeats = np.flatnonzero(~first)
         np.minimum.at(kept.value, repeats - np.arange(1, len(repeats) + 1), rows.value[order[repeats]])
+        largest = np.maximum.reduceat(np.fmax(rows.value, rows.column(LARGEST))[order], np.flatnonzero(first))
+        if (differs := largest - kept.value > _SAME_READING).any():
+            return replace(kept, extra={**kept.extra, LARGEST: np.where(differs, largest, np.nan)})
     return kept
 
 

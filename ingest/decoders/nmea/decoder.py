@@ -20,7 +20,7 @@ from ingest.decoders.nmea.sentences import Sentences, word
 from ingest.decoders.nmea.stamps import UNKNOWN, Stamps
 from ingest.problems import InputError, Problems
 from ingest.text.lines import Block, Lines, text_head
-from processing.arrays import SECOND, BoolArray, FloatArray, IntArray
+from processing.arrays import DAY, MINUTE, SECOND, BoolArray, FloatArray, IntArray
 from processing.records import Quantity, Readings, Series
 
 PIECE_BYTES = 1 << 20  # a large block is read in pieces that fit the processor's cache
@@ -116,7 +116,7 @@ class NmeaDecoder:
             with np.errstate(invalid="ignore", over="ignore"):
                 contents, used = self._contents(sentences, fault)
             time, slack = self._times(sentences, contents, used, arrival, fault, note)
-            series = self._series(contents.columns, time, slack, fault)
+            series = self._series(contents.columns + _fix_times(contents, time), time, slack, fault)
         self._report(sentences, blocks[0].first_line, fault, note)
         return series
 
@@ -236,7 +236,7 @@ class NmeaDecoder:
             times, own_slack = time[rows], slack[rows]
             last = self._memory.last_time.get(quantity.value, UNKNOWN)
             self._memory.last_time[quantity.value] = int(times[-1])
-            if own_slack.any():
+            if own_slack.any() and quantity not in (Quantity.SPEED, Quantity.FIX_TIME):
                 shared = own_slack != 0 if quantity in (Quantity.ROLL, Quantity.PITCH) else own_slack > 0
                 coarse = shared & (times == np.append(last, times[:-1]))
                 coarse |= own_slack > TOLERANCE.get(quantity, np.inf)
@@ -264,6 +264,17 @@ class NmeaDecoder:
             self._problems.add(cause.name.lower(), message, len(where))
             if cause is Fault.AMBIGUOUS_DATE:
                 self._memory.refusal = self._memory.refusal or message
+
+
+def _fix_times(contents: Contents, time: IntArray) -> list[Column]:
+    """The receiver's own clock, where the fix is dated otherwise. If it stops, the position is stale."""
+    found = []
+    for quantity, rows, _ in contents.columns:
+        if quantity is Quantity.LATITUDE:
+            own = contents.time_of_day[rows]
+            apart = (own != UNKNOWN) & (np.abs(time[rows] % DAY - own) > MINUTE)
+            found.append((Quantity.FIX_TIME, rows[apart], own[apart] / SECOND))
+    return found
 
 
 def _in_order(columns: list[Column]) -> tuple[IntArray, FloatArray]:

@@ -53,8 +53,16 @@ LAYOUTS = {
         void={6: "08"},  # no fix; simulated
         status={6: "0123456789"},
     ),
-    "RMC": Layout(9, _position(3), time=1, date=(9,), void={2: "V", 12: "NS"}, status={2: "AV"}),
+    "RMC": Layout(
+        9,
+        (*_position(3), Value(Quantity.SPEED, 7)),
+        time=1,
+        date=(9,),
+        void={2: "V", 12: "NS"},
+        status={2: "AV"},
+    ),
     "GLL": Layout(4, _position(1), time=5, void={6: "V", 7: "NS"}),
+    "VTG": Layout(6, (Value(Quantity.SPEED, 5, {"N": 1}),), void={9: "NS"}),
     "ZDA": Layout(4, time=1, date=(2, 3, 4)),
     "HDT": Layout(2, (Value(Quantity.HEADING, 1, {"T": 1}),)),
     "THS": Layout(2, (Value(Quantity.HEADING, 1),), void={2: "MSV"}, status={2: "AEMSV"}),

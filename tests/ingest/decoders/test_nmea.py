@@ -51,8 +51,10 @@ def listen(*arrivals):
 @pytest.mark.parametrize(
     ("line", "expected"),
     [
-        (gga("120000"), PLACE | {Q.ALTITUDE: 12.5}),
-        (rmc("120000"), PLACE),
+        (gga("120000"), PLACE | {Q.ALTITUDE: 12.5, Q.FIX_TIME: 43200}),
+        (gga("145000"), PLACE | {Q.ALTITUDE: 12.5}),
+        (sentence("GPVTG,50.0,T,,M,9.5,N,17.6,K,A"), {Q.SPEED: 9.5}),
+        (rmc("145000"), PLACE | {Q.SPEED: 0}),
         ("$GNGLL,1230.0,S,04515.0,E", {Q.LATITUDE: -12.5, Q.LONGITUDE: 45.25}),
         ("$HEHDT,71.5,T  ", {Q.HEADING: 71.5}),
         (sentence("HEHDT, 71.5,T"), {Q.HEADING: 71.5}),
@@ -127,7 +129,7 @@ def test_a_bad_line_is_counted_with_its_number(line, cause):
 @pytest.mark.parametrize("whole", [MOTION, sentence("PRDID,-2.25,1.5,71.5"), gga("120000"), HDT])
 @pytest.mark.parametrize("before", [HDT, MOTION])
 def test_no_cut_gives_a_wrong_number(whole, before):
-    right = ATTITUDE | PLACE | {Q.ALTITUDE: 12.5}
+    right = ATTITUDE | PLACE | {Q.ALTITUDE: 12.5, Q.FIX_TIME: 43200}
     for length in range(len(whole)):
         found, _ = read(STAMP + before, STAMP + whole[:length])
         assert all(value == right[quantity] for quantity in found for _, value in found[quantity])
@@ -240,6 +242,8 @@ def by_pynmea2(line):
         yield from {Q.LATITUDE: message.latitude, Q.LONGITUDE: message.longitude}.items()
     if kind == "GGA":
         yield Q.ALTITUDE, message.altitude
+    if kind in ("RMC", "VTG"):
+        yield Q.SPEED, message.spd_over_grnd if kind == "RMC" else message.spd_over_grnd_kts
     if kind == "HDT":
         yield Q.HEADING, message.heading
     if line.startswith("$PSXN,23"):
@@ -263,6 +267,7 @@ def test_stamped_logs_agree_with_pynmea2(data, name):
     found, problems = decode(NMEA, raw)
     assert NMEA.recognise(raw[:65536])
     assert expected
+    found.pop(Q.FIX_TIME, None)  # kept only where the receiver's clock is not the logger's
     assert (found, problems.counts()) == (expected, {})
 
 
@@ -281,7 +286,7 @@ def test_unstamped_logs_agree_with_pynmea2(data, name, day, counts):
     raw = (data / "navigation" / name).read_bytes()
     text, expected, time = raw.decode(), {}, None
     for line in text[text.index("$GPRMC") :].splitlines():
-        if line[3:6] in ("GGA", "RMC", "GLL", "ZDA", "HDT", "SHR", "MWV"):
+        if line[3:6] in ("GGA", "RMC", "GLL", "ZDA", "HDT", "SHR", "MWV", "VTG"):
             if clock := getattr(pynmea2.parse(line), "timestamp", None):
                 time = ns(dt.datetime.combine(day, clock, None))
             for quantity, value in by_pynmea2(line):
