@@ -14,7 +14,7 @@ from tauwatch.service.settings import load_settings
 from tauwatch.simulator import DirectSun, GainChange, Photometer, Scenario, Simulation, writers
 from tauwatch.simulator.scenario import BROKEN, POLLUTION, THIN, Ship, Sky
 from tauwatch.simulator.truth import calibration_csv
-from tauwatch.store import half_days, observations
+from tauwatch.store import diagnoses, half_days, observations
 from tauwatch.store.database import DATABASE
 from tauwatch.store.ledger_file import LedgerFile
 from tauwatch.store.state import load_state
@@ -51,7 +51,8 @@ class Fleet:
         with pytest.MonkeyPatch.context() as patch:
             for name in ("REPORT_S", "PUBLISH_HEALTH_S", "IDLE_S"):
                 patch.setattr(service, name, 0.25)
-            patch.setattr(service, "FAREWELL_S", 60)
+            for name in ("FAREWELL_S", "LAST_CHECKS_S"):
+                patch.setattr(service, name, 60)
             influx.query("CREATE DATABASE tauwatch")
             asyncio.run(self._run_pier())
             asyncio.run(self._run_ship())
@@ -61,6 +62,9 @@ class Fleet:
 
     def half_days(self):
         return self._read(SHIP, lambda db: half_days.newest(db, SUN, 100))
+
+    def findings(self):
+        return self._read(SHIP, lambda db: diagnoses.load(db, SUN).findings)
 
     def entries(self):
         return LedgerFile(self.folders[SHIP] / "state").ledger(SUN).entries

@@ -13,8 +13,9 @@ from statistics import fmean
 import numpy as np
 import pytest
 
-from processing.arrays import DAY, HOUR, MINUTE, SECOND
+from processing.arrays import DAY, HOUR, MINUTE, SECOND, iso_time
 from processing.flags import CLOUD, INVALID, Flag, quality
+from tauwatch.publish.findings import shown
 from tauwatch.results import spelt
 from tests.support.fleet import CHANNELS, END_NS, LOSS, PIER, SHIP, START_NS, SUN, SWEEPS_NS, Fleet
 from tests.support.grafana import View, firing, queries
@@ -141,10 +142,10 @@ for _verdict in ("clear", "cloud", "invalid"):
         return {name: bins(with_aod(fleet, view, verdict), "AOD", view.step_ns())}
 
 
-@expect("live/Ångström exponent/A", VOYAGE)
-def _(fleet, view, _):
-    rows, ranges = results(fleet, view, "clear"), ((440, 870), (380, 500), (500, 870))
-    return {f"{a}–{b} nm": bins(rows, f"angstrom_{a}_{b}", view.step_ns()) for a, b in ranges}
+@expect("live/Ångström exponent/*", VOYAGE)
+def _(fleet, view, ref):
+    a, b = {"A": (440, 870), "B": (380, 500), "C": (500, 870)}[ref]
+    return {f"{a}–{b} nm": bins(results(fleet, view, "clear"), f"angstrom_{a}_{b}", view.step_ns())}
 
 
 @expect("live/Water vapour/A", VOYAGE, BEAM)
@@ -261,6 +262,24 @@ def _(fleet, view, _):
             "± %": 100 * drifts[nm]["size_u95"],
         }
         for nm in reversed(view.channel)
+    ]
+
+
+@expect("calibration/Findings/A", VOYAGE)
+def _(fleet, *_):
+    found = sorted(shown(fleet.findings()), key=lambda finding: -finding.span.start)
+    assert (675,) in [finding.channels for finding in found]
+    return [
+        {
+            "time": finding.span.start,
+            "state": "lasts" if finding.lasts else "ended",
+            "until": "" if finding.lasts else iso_time(finding.span.end),
+            "summary": finding.summary,
+            "action": finding.action,
+            "cause": finding.cause.value,
+            "channels": " ".join(map(str, finding.channels)) or "all",
+        }
+        for finding in found
     ]
 
 

@@ -21,7 +21,7 @@ from tests.support.web_station import DIRECT, NAME, PASSWORD, SCENARIO, START
 
 MS = 1_000_000
 MIDNIGHT = START - 10 * HOUR  # by the sun
-ROUTES = ("latest", "day", "sweep", "langley", "calibration")
+ROUTES = ("latest", "day", "sweep", "langley", "calibration", "findings")
 
 
 @pytest.fixture(scope="module")

@@ -55,6 +55,7 @@ def test_the_demo_is_live_shows_its_drift_and_says_when_it_has_stopped(browser):
         expect(page.locator("#sweep svg[role=img] .fit")).to_have_count(1)
         expect(page.locator(".alert .what")).to_have_text(["Drift: guvis, 665 nm"])
         expect(page.locator(".alert")).to_contain_text("What to do:")
+        expect(page.locator("#findings li b")).to_have_text(["Suspect channel: 665 nm"])
         switch(page, "spectro")
         expect(page.locator("#langley svg[role=img] .line")).to_have_count(4)
         expect(page.locator("#history svg[role=img]")).to_be_visible()
