@@ -5,7 +5,7 @@ from functools import partial
 
 from processing.instrument import AureoleCorrection
 from tauwatch.simulator import DUST, MARINE, POLLUTION
-from validation import alignment, circumsolar, drift, langley, screening, sea_states
+from validation import alignment, circumsolar, drift, langley, screening, sea_states, time_and_place
 from validation.page import section, share, shares, table, text
 
 _SEAS = 60
@@ -126,4 +126,4 @@ def mounting() -> str:
     )
 
 
-SECTIONS = (seas, field_of_view, cloud_screen, calibration, drift_monitor, mounting)
+SECTIONS = (seas, field_of_view, cloud_screen, calibration, drift_monitor, mounting, time_and_place.sweep)

@@ -85,7 +85,8 @@ def _against_the_light(period: Period, record: Record) -> Finding:
     night = next((day["night"] for day in days if "night" in day), None)
     small = clock and not names and abs(ahead) / MINUTES_PER_DEG <= GROSS_DEG
     # A mistake that fits with nothing to adjust is the likelier one, unless the clock fits clearly better.
-    first = clock and all(totals[ahead] < totals[name] - PLAUSIBLE_COST / 2 for name in names)
+    vague = u95 >= wording.VAGUE_MIN
+    first = clock and (vague or all(totals[ahead] < totals[name] - PLAUSIBLE_COST / 2 for name in names))
     offset = ahead if clock or latitude is not None else None
     fit = wording.Fit(offset, u95, first, names, latitude, night, small)
     summary, explanation, action = wording.of_light(fit, period, record)

@@ -23,8 +23,9 @@ _FAR_MIN = np.concatenate([np.arange(135.0, 721, 15), np.arange(-705.0, -120, 15
 _OFFSETS_MIN = np.sort(np.concatenate([_NEAR_MIN, _FAR_MIN]))
 _FINE_MIN = np.arange(-14.0, 15)
 _LATITUDES = np.arange(-84.0, 85, 4)
-# A day that fits no sun better than this has broken cloud or a faulty tracker.
-_WIDEST_SCATTER = {"colour": 0.08, "channel": 0.035, "broadband": 0.035}
+_WIDEST_SCATTER = 0.035  # a day that fits no sun better has broken cloud or a faulty tracker
+_HOPELESS_COST = 160.0  # of light at night, above the least: such a trial is not fitted
+_MOST_OF_A_GREY_HALF_DAY = 20.0  # haze that comes or goes can give it any shape, so it only corroborates
 _WIDER_COST = 20.0  # what the freedom of a wider search must earn
 _WORTH_A_SEARCH = 0.012  # scatter that no clock and no named mistake takes away
 
@@ -32,7 +33,7 @@ MISTAKES: dict[str, Callable[[Points], Points]] = {
     "longitude_sign": lambda p: replace(p, longitude=-p.longitude),
     "latitude_sign": lambda p: replace(p, latitude=-p.latitude),
     "both_signs": lambda p: replace(p, latitude=-p.latitude, longitude=-p.longitude),
-    "swapped": lambda p: replace(p, latitude=np.clip(p.longitude, -90, 90), longitude=p.latitude),
+    "swapped": lambda p: replace(p, latitude=p.longitude, longitude=p.latitude),
     "date_order": lambda p: replace(p, time=day_and_month_swapped(p.time)),
 }
 
@@ -84,12 +85,20 @@ def _trials(light: Light, lit: IntArray, own: Summary | None, *, shadowband: boo
     bright = _points(light, lit[brightest_in_blocks(beams.time[lit], light.brightness[lit])])
     day = _Trials(course if _tells(course, beams) else None, _points(light, course.rows), bright)
     mistakes = dict(MISTAKES)
+    if np.abs(bright.longitude).max() > 90:  # no latitude
+        del mistakes["swapped"]
     if own:
         mistakes["own"] = lambda p: Points(p.time, *(np.full(len(p.time), a) for a in own["place"]))
     found = day.judge(mistakes)
+    if not night and course.kind != "colour" and not _rises_and_falls(course):
+        found["as_is"] = min(found["as_is"], _MOST_OF_A_GREY_HALF_DAY)
     if night:
         found["night"] = [len(dark), int(beams.time[dark[0]]), round(float(beams.sza_deg[dark].max()) - 90)]
-    return found if night or found["scatter"] <= _WIDEST_SCATTER[course.kind] else {}
+    return found if night or found["scatter"] <= _WIDEST_SCATTER else {}
+
+
+def _rises_and_falls(course: Course) -> bool:
+    return bool(course.value.max() - course.value[[0, -1]].max() >= _LEAST_RANGE)
 
 
 def _tells(course: Course, beams: Beams) -> bool:
@@ -175,7 +184,7 @@ class _Trials:
             return nights, 0.0
         cos_zenith = np.concatenate([trial(self._points) for trial in trials])
         cost = np.concatenate(nights)
-        possible = cost <= cost.min() + 100
+        possible = cost <= cost.min() + _HOPELESS_COST
         possible[: len(nights[0])] |= np.abs(cos_zenith[: len(nights[0])] - self._as_is).max(axis=1) < 1e-9
         fitted, scatter = costs(self._course, self._points.time, cos_zenith[possible])
         cost[possible] += fitted

@@ -15,7 +15,7 @@ from processing.atmosphere.sun import subsolar_point
 from processing.diagnosis.time_and_place.light import Course
 
 NIGHT_DEG = 92.0  # true zenith angle; refraction and a mountain's low horizon stay within it
-_NIGHT_COST = 25.0  # of each lit block at night
+_NIGHT_COST = 40.0  # of each lit block at night; one is enough for a finding
 _INDEPENDENT_POINTS = 8
 _LEAST_SCATTER = {"colour": 0.005, "channel": 0.008, "broadband": 0.012, "global": 0.02}  # of the slant depth
 _AEROSOL_DRIFT = 0.4  # of its optical depth, from the middle of the day to either end

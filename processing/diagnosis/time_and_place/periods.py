@@ -78,7 +78,7 @@ def periods(days: Sequence[Summary]) -> Iterator[Period]:
         first, last = _grown(days, open_, shown[0], -1), _grown(days, open_, shown[-1], 1)
         end = LATEST if last == len(days) - 1 else days[last]["end"]
         witnesses = [days[index] for index in shown]
-        if end < LATEST and _are_strays(witnesses):
+        if end < LATEST and (_are_strays(witnesses) or _is_outvoted(witnesses, days)):
             continue
         done = last
         begun_by = max(witnesses[0].get("begun_by", 0), witnesses[0]["start"])
@@ -107,6 +107,13 @@ def _are_strays(witnesses: Sequence[Summary]) -> bool:
     """A few rows at night and nothing else. They are invalid as it is, and say little of their neighbours."""
     nights = (day["night"][0] if "night" in day else 0 for day in witnesses)
     return not any(day["scatter"] for day in witnesses) and sum(nights) <= _MOST_STRAYS
+
+
+def _is_outvoted(witnesses: Sequence[Summary], days: Sequence[Summary]) -> bool:
+    """Among many days that fit, one will have had odd aerosol."""
+    firm = [day for day in witnesses if day[AS_IS] >= FIRM_COST]
+    fitting = sum(day.get(AS_IS, FIRM_COST) < PLAUSIBLE_COST for day in days)
+    return len(firm) == 1 and "night" not in firm[0] and firm[0][AS_IS] < FIRM_COST * np.sqrt(fitting)
 
 
 def _parts(day: Summary) -> list[Summary]:

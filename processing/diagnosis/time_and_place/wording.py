@@ -9,7 +9,7 @@ from processing.diagnosis.time_and_place.own_position import KM_PER_DEG
 from processing.diagnosis.time_and_place.periods import Period
 from processing.spans import LATEST, Span
 
-_VAGUE_MIN = 45.0  # an offset that is known no better names no zone
+VAGUE_MIN = 45.0  # an offset that is known no better names no zone
 _SITE_MISTAKES = {
     "longitude_sign": "the longitude has the wrong sign (west is negative)",
     "latitude_sign": "the latitude has the wrong sign (south is negative)",
@@ -45,7 +45,7 @@ def of_light(fit: Fit, period: Period, record: Record) -> tuple[str, str, str]:
             causes.insert(0 if fit.clock_first else len(causes), _of_clock(fit, period, record))
             if (
                 not ({"longitude_sign", "both_signs", "swapped"} & set(fit.mistakes))
-                and fit.u95_min < _VAGUE_MIN
+                and fit.u95_min < VAGUE_MIN
             ):
                 cause = f"the longitude is near {near[1]:g}, which looks the same"
                 causes.append((cause, f"if the clock is right, check {_position_setting(record)}"))
@@ -98,7 +98,7 @@ def _of_clock(fit: Fit, period: Period, record: Record) -> tuple[str, str]:
     step = _zone_step_min(fit)
     ahead = fit.ahead_min if step is None else step
     cause = f"the clock is {_duration(abs(ahead))} {'ahead' if ahead > 0 else 'behind'}"
-    if fit.u95_min >= _VAGUE_MIN:
+    if fit.u95_min >= VAGUE_MIN:
         remedy = "set the clock to UTC, or name its zone with --timezone (config: timezone)"
         return f"{cause}, give or take {_duration(fit.u95_min)}", remedy
     cause += f" (measured: {fit.ahead_min:+.0f} ± {fit.u95_min:.0f} min)"

@@ -9,12 +9,13 @@ import pandas as pd
 import pytest
 
 import tauwatch
-from processing.arrays import HOUR
+from processing.arrays import HOUR, MINUTE
 from processing.diagnosis.finding import Cause
 from processing.flags import Flag, unrejected
 from processing.spans import LATEST
 from tauwatch.batch.plan import Overrides, plan
 from tauwatch.batch.process import process
+from tauwatch.simulator import NavigationFeed, Scenario, Simulation
 from validation import time_and_place as made
 from validation.time_and_place import Sky, ahead, processed
 
@@ -85,8 +86,10 @@ def test_a_site_that_the_light_confirms_beats_the_files_position():
     assert unrejected(rows.flags).sum() > 150
 
 
-@pytest.mark.parametrize("kind", made.KINDS)
-@pytest.mark.parametrize(("minutes", "zone"), [(-60, "-01:00"), (330, "+05:30"), (-570, "-09:30")])
+@pytest.mark.parametrize(
+    ("kind", "minutes", "zone"),
+    [("one channel", -60, "-01:00"), ("pyrheliometer", 330, "+05:30"), ("spectral", -570, "-09:30")],
+)
 def test_zones_without_v0(kind, minutes, zone):
     sky = Sky(kind=kind, date="2024-07-01", latitude=-33, longitude=151 if minutes > 0 else -140)
     (finding,), rows = processed(ahead(sky.rows(), minutes), (sky.latitude, sky.longitude), v0=None)
@@ -154,6 +157,16 @@ def test_a_step_in_mid_day(before, after):
     )
     assert not unrejected(rows.flags[wrong]).any()
     assert unrejected(rows.flags[~wrong]).sum() > 20
+
+
+def test_a_shadowband_on_a_ship_shows_light_at_night_in_its_global_signal(tmp_path):
+    scenario = Scenario(navigation=NavigationFeed(rate_hz=2))
+    sunlit, elsewhere = Simulation(scenario), Simulation(replace(scenario, longitude=140, seed=5))
+    minutes = scenario.start_ns, scenario.start_ns + 4 * MINUTE
+    (tmp_path / "guvis.csv").write_bytes(sunlit.guvis_header() + sunlit.guvis_rows(*minutes))
+    (tmp_path / "nav.log").write_bytes(elsewhere.nmea(*minutes))
+    (finding,), _ = run(sorted(tmp_path.iterdir()))
+    assert "below the horizon" in finding.summary
 
 
 def test_full_sun_at_night_is_seen_in_four_rows():
