@@ -56,7 +56,7 @@ class PairedV0:
         sd, daily = float(self.ln_v0[used].std(ddof=1)), daily_medians(self.day[used], self.ln_v0[used])
         known = len(daily) >= LEAST_DAYS
         spread = student_t95(np.array(len(daily) - 1.0)) * daily.std(ddof=1) if known else _SD_TO_U95 * sd
-        u95 = np.hypot(spread / np.sqrt(len(daily)), np.median(self.reference_u95))
+        u95 = np.hypot(spread / np.sqrt(len(daily)), _median(self.reference_u95))
         return Level(value, used, sd, float(u95))
 
     def steady_periods(self, least_pairs: int) -> list[slice]:
@@ -70,16 +70,16 @@ class PairedV0:
         daily, edges = daily_medians(self.day, self.ln_v0), np.append(firsts, len(self))
         within = np.abs(self.ln_v0 - np.repeat(daily, np.diff(edges)))
         changes = np.diff(daily)
-        noise = np.abs(changes - np.median(changes)) / np.sqrt(2) if len(daily) > LEAST_DAYS else within
-        sd = max(MAD_TO_SD * float(np.median(noise)), LEAST_SD)
-        daily[1:-1] = np.median([daily[:-2], daily[1:-1], daily[2:]], axis=0)
+        noise = np.abs(changes - _median(changes)) / np.sqrt(2) if len(daily) > LEAST_DAYS else within
+        sd = max(MAD_TO_SD * _median(noise), LEAST_SD)
+        daily[1:-1] = np.sort([daily[:-2], daily[1:-1], daily[2:]], axis=0)[1]
         theirs = daily_medians(self.day, self.reference_u95)
         days = [0, *_steps(daily, theirs, edges, sd, least_pairs), len(daily)]
         cuts = [0]
         for before, day, after in zip(days, days[1:], days[2:], strict=False):
             first = max(edges[day - 1], cuts[-1] + least_pairs)
             last = max(first, min(edges[day + 1], edges[after] - least_pairs))
-            old, new = np.median(daily[before:day]), np.median(daily[day:after])
+            old, new = _median(daily[before:day]), _median(daily[day:after])
             near = self.ln_v0[first:last]
             cost = np.append(0, np.cumsum(np.sign(np.abs(near - old) - np.abs(near - new))))
             # A step is taken to lie in the night, unless several pairs say otherwise.
@@ -99,25 +99,31 @@ def clipped_median(values: FloatArray) -> tuple[float, BoolArray]:
         return np.nan, np.zeros(len(values), bool)
     half = len(ordered) // 2
     first = (ordered[half:] - ordered[: len(ordered) - half]).argmin()
-    level = float(np.median(ordered[first : first + half + 1]))
+    level = _median(ordered[first : first + half + 1])
     used = np.isfinite(values)
     for _ in range(3):
-        sd = max(MAD_TO_SD * float(np.median(np.abs(values[used] - level))), LEAST_SD)
+        sd = max(MAD_TO_SD * _median(np.abs(values[used] - level)), LEAST_SD)
         used = np.abs(values - level) <= CLIP_SDS * sd
-        level = float(np.median(values[used]))
+        level = _median(values[used])
     return level, used
 
 
 def daily_medians(day: IntArray, values: FloatArray) -> FloatArray:
     """One for each run of equal days."""
     firsts = _firsts(day)
-    counts = np.diff(firsts, append=len(day))
+    counts = np.append(firsts[1:], len(day)) - firsts
     ordered = values[np.lexsort((values, np.repeat(firsts, counts)))]
     return np.asarray((ordered[firsts + (counts - 1) // 2] + ordered[firsts + counts // 2]) / 2)
 
 
+def _median(values: FloatArray) -> float:
+    """Several times as quick as numpy's on a few hundred values."""
+    ordered = np.sort(values)
+    return float(ordered[(len(ordered) - 1) // 2] + ordered[len(ordered) // 2]) / 2
+
+
 def _firsts(day: IntArray) -> IntArray:
-    return np.flatnonzero(np.diff(day, prepend=day[:1] - 1))
+    return np.flatnonzero(day != np.concatenate([day[:1] - 1, day[:-1]]))
 
 
 def _steps(daily: FloatArray, theirs: FloatArray, edges: IntArray, sd: float, least_pairs: int) -> list[int]:

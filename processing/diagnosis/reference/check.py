@@ -40,14 +40,15 @@ def _find(
         yield _finding(record.name, runs, found, first_ns, common=common)
     # An instrument without a calibration needs a V0 in every channel, however near its stand-in is.
     lacking = [
-        [p for p in each if not (p.constant and (record.calibration or p.wrong))] for each in found.values()
+        [p for p in each if p.gives_v0 and not (p.constant and (record.calibration or p.wrong))]
+        for each in found.values()
     ]
     if runs := [run for each in lacking for run in _runs(each)]:
         yield _first_v0(record.name, runs)
     for each in found.values():
         yield from _least_u95(each, calibration, hardware_ns)
         for period in each:
-            if period.constant and not period.wrong:
+            if period.constant and period.gives_v0 and not period.wrong:
                 days = np.unique(period.pairs.day[::-1], return_index=True)[1]
                 times = tuple(period.pairs.time[::-1][days].tolist())
                 yield Confirmation(period.channel, times, period.error, period.level.u95)
@@ -63,10 +64,10 @@ def _together(runs: Sequence[Run], found: Mapping[int, Run]) -> Iterator[tuple[l
     """The runs of each finding, and whether it is the instrument's: most channels err one way at once."""
     compared = sum(bool(each) for each in found.values())
 
-    def ending(run: Run) -> tuple[int, bool]:
-        return LATEST if run[-1].span.end >= LATEST else run[-1].seen.end // DAY, run[-1].error > 0
+    def when(run: Run) -> tuple[int, bool]:
+        return LATEST if run[-1].span.end >= LATEST else run[0].seen.start // DAY, run[-1].error > 0
 
-    for _, group in groupby(sorted(runs, key=ending), ending):
+    for _, group in groupby(sorted(runs, key=when), when):
         alike = list(group)
         if 2 * len(alike) > compared and (len(alike) > 1 or len(found) == 1):
             yield alike, True
@@ -127,12 +128,12 @@ def _finding(name: str, runs: list[Run], found: Mapping[int, Run], first_ns: int
 
 def _with_end(run: Run, whole: Run) -> list[Constant]:
     """The correction of a run, and the return to the calibration in force where the trouble is over."""
-    last = run[-1]
-    if last.span.end >= LATEST or last.constant is None:
-        return correction(run)
+    last, constants = run[-1], correction(run)
+    if last.span.end >= LATEST or last.constant is None or not constants:
+        return constants
     after = next((p for p in whole if p.seen.start > last.seen.end and p.span.start <= last.span.end), None)
     end_ns, old = after.from_ns if after else last.span.end + 1, last.constant
-    return [*correction(run), replace(old, v0=float(old.v0_at(end_ns)), valid_from_ns=end_ns)]
+    return [*constants, replace(old, v0=float(old.v0_at(end_ns)), valid_from_ns=end_ns)]
 
 
 def _margins(run: Run) -> Iterator[Margin]:

@@ -41,6 +41,11 @@ class Period:
         return self.level.value if self.constant else 0.0
 
     @property
+    def gives_v0(self) -> bool:
+        """False where the pairs scatter too much for a transfer."""
+        return self.level.sd <= MOST_SD
+
+    @property
     def ln_v0(self) -> float:
         """As the reference has it."""
         return float(np.median(self.pairs.ln_v0[self.level.used]))
@@ -49,7 +54,7 @@ class Period:
 def periods(
     channel: int, pairs: PairedV0, calibration: Calibration, hardware_ns: Sequence[int], first_row_ns: int
 ) -> list[Period]:
-    """In time order. Pairs that are too few or too scattered for a transfer give none."""
+    """In time order. Too few pairs give none."""
     found: list[Period] = []
     for start, end in pairwise([EARLIEST, *hardware_ns, LATEST + 1]):
         own = pairs[(pairs.time >= start) & (pairs.time < end)]
@@ -65,6 +70,7 @@ def periods(
 def correction(run: Sequence[Period]) -> list[Constant]:
     """The V0 of consecutive periods. Where a straight line fits as well as their steps, it is a ramp."""
     constants: list[Constant] = []
+    run = [period for period in run if period.gives_v0]
     while run:
         count = next((n for n in range(len(run), 1, -1) if _ramp(run[:n])), 1)
         constants += _ramp(run[:count]) if count > 1 else [_constant(run[0], run[0].ln_v0, run[0].from_ns)]
@@ -86,7 +92,7 @@ def _steady(channel: int, pairs: PairedV0, calibration: Calibration, whole: Span
                 continue
             stated = np.log(constant.v0_at(part.time)) if constant else 0.0
             level = replace(part, ln_v0=part.ln_v0 - stated).level()
-            if level.sd <= MOST_SD:
+            if np.isfinite(level.sd):
                 span = Span(max(start, begins), min(end, ends - 1))
                 yield Period(channel, part, level, constant, span, max(from_ns, begins))
 
@@ -101,7 +107,7 @@ def _judged(steady: Sequence[Period]) -> Iterator[Period]:
             stated, _OWN_STEP, period.level.scatter_u95
         )
         wrong = stepped or size > math.hypot(stated, period.level.u95)
-        if not wrong and period.constant and (agreed is None or size < abs(agreed.error)):
+        if not wrong and period.constant and period.gives_v0 and (agreed is None or size < abs(agreed.error)):
             agreed = period
         yield replace(period, wrong=wrong)
 
