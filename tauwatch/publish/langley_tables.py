@@ -141,11 +141,11 @@ def langley_strays(langleys: Sequence[Langley], estimates: Sequence[Estimate]) -
 
 
 def transfer_strays(transfers: Sequence[Transfer]) -> Iterator[str]:
-    """A warning for each channel with days of which no pair fits, and for each refused period after a step."""
+    """A warning for days of which no pair fits, and for each refused period after a step."""
     for each in transfers:
         if each.reason and each.valid_from_ns != ALWAYS:
             start = f"{date_and_minute(each.valid_from_ns)} UTC"
-            yield f"{each.channel} nm changed near {start} and has no V0 from then; the earlier one is wrong there"
+            yield f"{each.channel} nm changed near {start} and gives no V0 after; the earlier one is wrong"
         days, pairs = np.unique(each.time // DAY, return_counts=True)
         lost = (pairs >= LEAST_PAIRS) & ~np.isin(days, each.time[each.used] // DAY)
         yield from _strays(each.channel, (days[lost] * DAY).tolist())

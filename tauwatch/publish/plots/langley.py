@@ -68,7 +68,7 @@ def plot_transfers(path: Path, title: str, transfers: Sequence[Transfer]) -> Non
         grid = np.linspace(1, max([2, *(each.airmass.max() for each in aerosol)]), 100)
         by_airmass.fill_between(grid, -wmo_u95(grid), wmo_u95(grid), color=BAND, zorder=1)
         by_airmass.plot(grid, np.outer(wmo_u95(grid), [1, -1]), color=INK, linewidth=0.7, linestyle="--")
-        reach = _reach_pct([each.residual_sd for each in transfers])
+        reach = _reach_pct([each.residual_sd for each in [t for t in transfers if not t.reason] or transfers])
         stepped = any(each.valid_from_ns != ALWAYS for each in transfers)
         in_time.set(
             title="(a) V0 of each pair" + ", with steps dotted" * stepped,

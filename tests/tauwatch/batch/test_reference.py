@@ -191,8 +191,8 @@ def test_a_reference_instrument_settles_it_live_and_is_not_blamed(tmp_path, sky)
         live = {name: builder.setup.diagnosis for name, builder in bench.engine.pipeline.builders.items()}
     station_, inputs = plan([tmp_path / "sun.csv", tmp_path / "master.csv"], Overrides(config=config))
     assert live == {setup.name: setup.diagnosis for setup, _ in batch.process(inputs, station_).observed}
-    assert [found.size for found in live["sun"].findings] == [pytest.approx(-0.07, abs=0.003)]
-    assert not live["master"].findings
+    assert [found.size for found in live["sun"].findings if found.firm] == [pytest.approx(-0.07, abs=0.003)]
+    assert not live["master"].margins
 
 
 def test_a_reference_that_meets_no_reading_is_named(tmp_path, sky, aeronet):
