@@ -103,14 +103,17 @@ def _episodes(
     channels: Sequence[int],
 ) -> Iterator[ep.Episode]:
     time, zenith_deg, asked = day.beams.time, day.beams.sza_deg, np.flatnonzero(tested)
-    lasting, gross = np.zeros(len(time), bool), _test(light, outside, zenith_deg, _GROSS)[1].any(axis=1)
+    lasting, gross = (
+        np.zeros(len(time), bool),
+        np.asarray(_test(light, outside, zenith_deg, _GROSS)[1].any(axis=1)),
+    )
     for run in ep.runs(bad[asked]):
         rows = asked[run]
         long = np.ptp(time[rows]) >= (SHORTEST_NS if gross[rows].any() else SHORTEST_SLIGHT_NS)
         lasting[rows] = (long and len(rows) >= LEAST_ROWS) or (len(rows) == len(asked) and gross[rows].any())
     if not lasting.any():
         return
-    has = np.isfinite(light[:, lasting]).any(axis=(1, 2))
+    has = np.asarray(np.isfinite(light[:, lasting]).any(axis=(1, 2)))
     swap, sound, best = "", tested & ~bad, _FITS
     # A swap can mend a mild failure by chance, so it must then fit the other rows as well.
     stark = _test(light, outside, zenith_deg, _STARK)[1][lasting].any()
@@ -124,12 +127,12 @@ def _episodes(
     with np.errstate(divide="ignore", invalid="ignore"):
         ratio = ghi / (dni * np.cos(np.radians(zenith_deg))[:, None] + dhi)
     columns = [name for name, present in zip(_NAMES, has, strict=True) if present]
-    for rows in ep.runs(~sound):
-        if lasting[rows].any():
-            ratios = ratio[rows][lasting[rows]]
+    for run in ep.runs(~sound):
+        if lasting[run].any():
+            ratios = ratio[run][lasting[run]]
             ratios = ratios[np.isfinite(ratios)]
             typical = round(float(np.median(ratios)), 3) if len(ratios) else None
-            yield from ep.episode(day, rows, "closure", channels, swap=swap, columns=columns, ratio=typical)
+            yield from ep.episode(day, run, "closure", channels, swap=swap, columns=columns, ratio=typical)
 
 
 def find(summaries: Sequence[Summary], record: Record, earlier: Diagnosis) -> Iterator[Finding]:

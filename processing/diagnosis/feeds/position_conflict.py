@@ -35,7 +35,7 @@ def summarise(day: Day) -> Summary | None:
             count = jumps[part][np.unique(beams.time[part] // MINUTE, return_index=True)[1]].sum()
             both = [round(float(column[worst]), 4) for column in places]
             more = {"verdict": int(verdict[worst]), "jumps": int(count), "mixed": bool(mixed[worst])}
-            found += ep.episode(day, rows, "feed", places=both, **more)
+            found += ep.episode(day, rows, "feed", (), places=both, **more)
     time, place = beams.time, np.array([beams.latitude, beams.longitude])
     km, interval_ns = distance_km(place[:, :-1], place[:, 1:]), np.diff(time)
     jump = out_of_reach(km, interval_ns) & (km > LEAST_STEP_KM) & (interval_ns <= REACH_NS)

@@ -24,7 +24,8 @@ _LEAST_LEG_M, _LEAST_LEGS = 100.0, 3
 
 def summarise(day: Day) -> Summary:
     """Each run of one value, and whether the ship moved in it."""
-    beams, instrument, found = day.beams, day.instrument, []
+    beams, instrument = day.beams, day.instrument
+    found: list[ep.Episode] = []
     roll, pitch = beams.column(Evidence.FLAT_ROLL), beams.column(Evidence.FLAT_PITCH)
     tested, moves = np.isfinite(beams.column(Evidence.SHIP_MOVES)), beams.column(Evidence.SHIP_MOVES) == 1
     for kind, flat in (("roll", roll), ("pitch", pitch)) if np.isfinite([roll, pitch]).any() else ():

@@ -29,21 +29,23 @@ _WORDS = {
 }
 
 
-def summarise(day: Day) -> Summary:
-    """The day's frozen, clipped and repeated rows."""
+def _repeats(day: Day) -> tuple[BoolArray, BoolArray, BoolArray, BoolArray]:
+    """By row and channel what is frozen, and what clipped; by row what is wholly frozen, and what a copy."""
     beams, band = day.beams, day.instrument.band is not None
     signal = beams.by_channel(Evidence.FLAT_SIGNAL) if band else beams.signal
     signal = np.where(np.isfinite(signal), signal, np.nan)
     steps = np.array([_resolution(column) for column in signal.T])
     frozen, clipped = _frozen(day, signal, steps)
-    live = np.isfinite(signal) & (signal != 0)
+    live = (signal > 0).any(axis=0) | (beams.global_signal > 0).any(axis=0)
+    whole = np.asarray(frozen.any(axis=1) & (frozen | ~live).all(axis=1))
     if band:
-        live |= np.isfinite(beams.global_signal)
-    whole = frozen.any(axis=1) & (frozen | ~live).all(axis=1)
-    if band:
-        echo = _seen_before(beams.time, beams.column(Evidence.SWEEP_SUM))
-    else:
-        echo = _echoes(day, signal, steps) & ~whole
+        return frozen, clipped, whole, _seen_before(beams.time, beams.column(Evidence.SWEEP_SUM))
+    return frozen, clipped, whole, _echoes(day, signal, steps) & ~whole
+
+
+def summarise(day: Day) -> Summary:
+    """The day's frozen, clipped and repeated rows."""
+    beams, (frozen, clipped, whole, echo) = day.beams, _repeats(day)
     found = ep.episodes(day, whole, "frozen") + ep.episodes(day, echo, "echo")
     for index in np.flatnonzero((frozen | clipped).any(axis=0)).tolist():
         channels = beams.channels[index : index + 1] if len(beams.channels) > 1 else ()
@@ -87,10 +89,15 @@ def _frozen(day: Day, signal: FloatArray, steps: FloatArray) -> tuple[BoolArray,
     # Channels do not reach their ceilings in the same row. And with its like, a weak channel is frozen too.
     if signal.shape[1] > 1 and (frozen | clipped).any():
         for rows in ep.unchanged(np.nan_to_num(signal), LEAST_ROWS):
+            if (
+                not lit[rows].any()
+                or 2 * (signal[rows.start] > 0).sum() <= np.isfinite(signal[rows.start]).sum()
+            ):
+                continue
             marked = (frozen | clipped)[rows].all(axis=0)
             at_once = rows.start == 0 or (signal[rows.start - 1] != signal[rows.start])[marked].all()
             if frozen[rows].all(axis=0).any() or (marked.sum() > 1 and at_once):
-                frozen[rows], clipped[rows] = signal[rows] > 0, False
+                frozen[rows], clipped[rows] = np.isfinite(signal[rows]), False
     return frozen, clipped
 
 

@@ -71,3 +71,15 @@ def test_a_ceiling_is_saturation(tmp_path):
     assert findings == []
     assert np.isnan(rows.aod[full, 1]).mean() > 0.99
     assert (rows.flags[400] & Flag.SATURATED) and unrejected(rows.flags)[400]
+
+
+@pytest.mark.parametrize(("channels", "named"), [((500,), ()), ((440, 500, 870), (500,))])
+def test_a_signal_frozen_overnight_is_one_finding_and_no_wrong_clock(tmp_path, channels, named):
+    time = minutes(2880)[::2]
+    columns = sky(time, channels=channels)
+    values = columns["dni_500"]
+    values[350:] = values[350]
+    rows, (finding,) = run(table(tmp_path, time, columns), site=SITE)
+    assert finding.channels == named
+    assert not (rows.flags & Flag.SUSPECT_TIME_OR_PLACE).any()
+    assert unrejected(rows.flags)[50:240].all()
