@@ -2,7 +2,7 @@
 
 import hashlib
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import groupby
 
@@ -29,6 +29,10 @@ class Constant:
     def v0_at(self, time: IntArray | int) -> FloatArray | float:
         """V0 at times in which the constant holds."""
         return self.v0 + self.per_day * ((time - self.valid_from_ns) / DAY) if self.per_day else self.v0
+
+    def since(self, time_ns: int) -> "Constant":
+        """The same V0, as a constant that begins later."""
+        return replace(self, v0=float(self.v0_at(time_ns)), valid_from_ns=time_ns)
 
 
 @dataclass(frozen=True)

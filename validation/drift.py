@@ -13,6 +13,7 @@ from processing.calibration.langley.fit import langleys
 from processing.diagnosis.drift.check import find_drift
 from processing.diagnosis.drift.evidence import Evidence, gather
 from processing.diagnosis.finding import Finding
+from processing.diagnosis.record import Event
 from processing.instrument import Atmosphere, Instrument
 from processing.navigation import Navigation
 from processing.records import Beams, Observations, Quantity, Samples
@@ -44,6 +45,7 @@ class Cruise:
 
     history: list[Evidence]
     calibration: Calibration
+    events: Sequence[Event] = ()
 
     def changed(self, channel: int | None, gain: Callable[[IntArray], FloatArray]) -> "Cruise":
         """With a gain, as a function of time, on one channel or all. It only shifts the evidence."""
@@ -59,7 +61,9 @@ class Cruise:
         """The firm findings after each half day that has evidence, from the `first` on."""
         for index in range(first, len(self.history)):
             if self.history[index].says_anything:
-                found = find_drift("photometer", self.history[: index + 1], self.calibration)
+                so_far = self.history[: index + 1]
+                events = [event for event in self.events if event.time_ns <= so_far[-1].end_ns]
+                found = find_drift("photometer", so_far, self.calibration, events=events)
                 yield index, [finding for finding in found if finding.firm]
 
 
@@ -179,7 +183,7 @@ def catch(one: Cruise, channel: int | None, first: int, step: float = 0.0, per_d
         for finding in found:
             if finding.channel == channel:
                 size = 1 - float(gain(np.array([one.history[index].end_ns]))[0])
-                covered = abs(finding.values["size"] + size) <= finding.values["size_u95"]
+                covered = abs(finding.size + size) <= finding.size_u95
                 return Catch(waited, size, misnamed, covered)
     return Catch(np.inf, np.inf, misnamed)
 
@@ -201,7 +205,7 @@ def _brief(finding: Finding) -> str:
     """A finding's figures, without its sentence."""
     if finding.values.keys() & {"clock_error_min", "tilt_deg"}:  # its size is no change of responsivity
         return finding.summary
-    size, u95, effect = (finding.values[key] for key in ("size", "size_u95", "aod_effect"))
+    size, u95, effect = finding.size, finding.size_u95, finding.aod_effect
     who = "all" if finding.channel is None else f"{finding.channel} nm"
     least = " at least" if "at least" in finding.summary else ""
     return f"{who}{least} {100 * size:+.1f} ± {100 * u95:.1f} %, AOD {effect:+.3f}"
@@ -312,7 +316,7 @@ def first_alerts(one: Cruise, first: int = 0) -> dict[int | None, tuple[float, F
     """By channel, the first alert and the clear days before it."""
     found: dict[int | None, tuple[float, Finding]] = {}
     for count, (_, findings) in enumerate(one.alerts(first), 1):
-        for finding in findings:
+        for finding in (finding for finding in findings if finding.lasts):
             found.setdefault(finding.channel, (count / 2, finding))
     return found
 

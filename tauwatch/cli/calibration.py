@@ -194,7 +194,7 @@ def event(
     ] = "",
     who: Who = "",
 ) -> None:
-    """Log a cleaning or hardware change. Langleys and drift evidence from before it no longer count."""
+    """Log a cleaning, whose recovery measures the dirt, or a hardware change, which starts afresh."""
     from processing.arrays import MINUTE, iso_time
     from tauwatch.store.ledger import EVENTS, Entry
 

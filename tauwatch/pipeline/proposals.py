@@ -1,4 +1,4 @@
-"""When Langley fits justify a new V0, and when it may come into force unasked."""
+"""When findings or Langley fits justify a new V0, and when it may come into force unasked."""
 
 import math
 from collections.abc import Iterable, Sequence
@@ -9,9 +9,11 @@ from ingest.problems import InputError
 from processing.arrays import DAY, iso_date
 from processing.calibration.langley.estimate import Estimate, robust_v0
 from processing.calibration.langley.record import Langley
+from processing.diagnosis.finding import SPOILS_BEAMS, Cause
 from processing.diagnosis.record import HalfDay
 from processing.v0 import ALWAYS, Calibration, Constant
 from tauwatch.config.station import Setup
+from tauwatch.pipeline.corrections import from_findings
 from tauwatch.store.ledger import AUTOMATIC, FEWEST_FITS, Change, Entry, Ledger, Proposal, layered, more_fits
 from tauwatch.store.ledger_file import LedgerFile
 
@@ -19,6 +21,7 @@ WINDOW_NS = 60 * DAY  # as ARM's: filters age too much for older fits to count
 AUTO_FEWEST_FITS = 12  # in the median channel
 AUTO_WORST_U95 = 0.04
 AUTO_LARGEST_CHANGE = 0.10  # from what a person last put in force
+_AN_OPERATOR = "an operator to accept the proposed V0; see `tauwatch calibration show`"
 
 
 def consider(store: LedgerFile, setup: Setup, half_days: Sequence[HalfDay], now_ns: int) -> Proposal | None:
@@ -27,11 +30,20 @@ def consider(store: LedgerFile, setup: Setup, half_days: Sequence[HalfDay], now_
     What `auto_calibrate` accepts is not pending.
     """
     langleys = [fit for half in half_days for fit in half.without(setup.diagnosis.spoiling).langleys]
-    since_ns = max((found.span.start for found in setup.diagnosis.findings if found.firm), default=None)
+    findings = [found for found in setup.diagnosis.findings if found.firm and found.cause not in SPOILS_BEAMS]
+    # Fits are pooled only from a time in which the instrument did not change.
+    edges = [(f.begun_by_ns or f.span.start) if f.lasts else f.span.end for f in findings if f.cause == Cause.DRIFT]
+    last_ns = max((half.evidence.end_ns for half in half_days if half.evidence.says_anything), default=now_ns)
 
     def with_proposal(ledger: Ledger) -> Ledger:
-        start_ns = _start_ns(ledger, langleys, since_ns)
-        proposal, waiting_for = _weighed(ledger, langleys, start_ns)
+        start_ns = _start_ns(ledger, langleys, max(edges, default=None))
+        proposal, waiting_for = from_findings(findings, ledger.calibration, langleys, last_ns), _AN_OPERATOR
+        if proposal is None:
+            proposal, waiting_for = _from_langleys(ledger, langleys, start_ns)
+        elif _was_rolled_back(proposal, ledger):
+            proposal, waiting_for = None, ""
+        else:
+            start_ns = ledger.period_start_ns() or ALWAYS
         if proposal and setup.auto_calibrate and _is_safe(proposal, ledger, start_ns):
             entered = ledger.adding(_entry(proposal, AUTOMATIC, "within the safe bounds", now_ns))
             return replace(entered, waiting_for="")
@@ -56,25 +68,26 @@ def accept(store: LedgerFile, instrument: str, who: str, why: str, now_ns: int) 
 
 def _entry(proposal: Proposal, who: str, why: str, now_ns: int) -> Entry:
     first, last = map(iso_date, (proposal.first_fit_ns, proposal.last_fit_ns))
+    fits = f"{max(change.n for change in proposal.changes)} half days"
     return Entry(
-        kind="langley",
+        kind="correction" if proposal.corrections else "langley",
         made_ns=now_ns,
         who=who,
         why=why,
-        source=f"{max(change.n for change in proposal.changes)} half days from {first} to {last}",
+        source=f"{'findings' if proposal.corrections else fits} from {first} to {last}",
         constants=proposal.constants,
         at_ns=proposal.last_fit_ns,
     )
 
 
 def _start_ns(ledger: Ledger, langleys: Sequence[Langley], since_ns: int | None) -> int:
-    """From when the instrument has been as it is: the last event, step or dated calibration."""
+    """From when the instrument has been as it is: the last hardware change, step or dated calibration."""
     newest_ns = max((fit.end_ns for fit in langleys), default=ALWAYS)
     dated = [c.valid_from_ns for c in ledger.origins if c.valid_from_ns <= newest_ns]
     return max([ALWAYS, *dated, *(ns for ns in (since_ns, ledger.period_start_ns()) if ns is not None)])
 
 
-def _weighed(ledger: Ledger, langleys: Sequence[Langley], start_ns: int) -> tuple[Proposal | None, str]:
+def _from_langleys(ledger: Ledger, langleys: Sequence[Langley], start_ns: int) -> tuple[Proposal | None, str]:
     """The proposal that the fits justify, if any, and what the instrument then waits for."""
     accepted = [fit for fit in langleys if fit.accepted and fit.start_ns >= start_ns]
     last_ns = max((fit.end_ns for fit in accepted), default=0)
@@ -98,7 +111,7 @@ def _weighed(ledger: Ledger, langleys: Sequence[Langley], start_ns: int) -> tupl
     began = start_ns != ALWAYS and first_ns - start_ns < WINDOW_NS and len(fits) == len(accepted)
     changes = tuple(_change(estimate, present.get(estimate.channel)) for estimate in estimates)
     proposal = Proposal(changes, start_ns if began or not present else first_ns, first_ns, last_ns)
-    return proposal, "an operator to accept the proposed V0; see `tauwatch calibration show`"
+    return proposal, _AN_OPERATOR
 
 
 def _holding(constants: Iterable[Constant], time_ns: int) -> dict[int, Constant]:
@@ -123,7 +136,21 @@ def _change(estimate: Estimate, present: Constant | None) -> Change:
 def _refused(ledger: Ledger, start_ns: int) -> list[Entry]:
     """The present period's proposals that were accepted and then rolled back."""
     undone = (ledger.entries[number - 1] for number in sorted(ledger.undone))
-    return [entry for entry in undone if entry.kind == "langley" and entry.time_ns >= start_ns]
+    return [entry for entry in undone if entry.kind in ("langley", "correction") and entry.time_ns >= start_ns]
+
+
+def _was_rolled_back(proposal: Proposal, ledger: Ledger) -> bool:
+    """Whether an operator has undone constants that say the same, within their uncertainty."""
+
+    def same(entry: Entry) -> bool:
+        before = Calibration(tuple(layered([*ledger.standing, entry])))
+        for new in proposal.corrections:
+            old = _holding(before.constants, new.valid_from_ns).get(new.channel)
+            if old is None or abs(math.log(new.v0 / old.v0)) > math.hypot(new.relative_u95, old.relative_u95):
+                return False
+        return True
+
+    return any(map(same, _refused(ledger, proposal.valid_from_ns)))
 
 
 def _is_safe(proposal: Proposal, ledger: Ledger, start_ns: int) -> bool:

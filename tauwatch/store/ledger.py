@@ -8,7 +8,7 @@ from typing import Literal
 from processing.diagnosis.record import Event
 from processing.v0 import ALWAYS, Calibration, Constant, Period
 
-Kind = Literal["file", "import", "lamp", "langley", "rollback", "cleaning", "hardware"]
+Kind = Literal["file", "import", "lamp", "langley", "correction", "rollback", "cleaning", "hardware"]
 EVENTS: tuple[Kind, ...] = ("cleaning", "hardware")
 CONFIG, AUTOMATIC = "the config", "auto_calibrate"  # who, where it was no person
 FEWEST_FITS = 6
@@ -16,7 +16,7 @@ FEWEST_FITS = 6
 
 @dataclass(frozen=True, kw_only=True)
 class Entry:
-    """New constants by some method, a rollback, or an event that starts a new period."""
+    """New constants by some method, a rollback, a cleaning or a change of hardware."""
 
     kind: Kind
     made_ns: int
@@ -52,17 +52,20 @@ class Change:
 
 @dataclass(frozen=True)
 class Proposal:
-    """New constants from Langley fits, for an operator to accept."""
+    """New constants from Langley fits or from findings, for an operator to accept."""
 
     changes: tuple[Change, ...]
     valid_from_ns: int
     first_fit_ns: int
     last_fit_ns: int
+    corrections: tuple[Constant, ...] = ()  # of findings, through time; `changes` are then their largest
+    findings: tuple[str, ...] = ()  # their summaries
 
     @property
     def constants(self) -> tuple[Constant, ...]:
         """What accepting it adds."""
-        return tuple(Constant(c.channel, c.v0, c.relative_u95, self.valid_from_ns) for c in self.changes)
+        pooled = (Constant(c.channel, c.v0, c.relative_u95, self.valid_from_ns) for c in self.changes)
+        return self.corrections or tuple(pooled)
 
 
 @dataclass(frozen=True)
@@ -158,8 +161,8 @@ class Ledger:
         return tuple(sorted(found, key=lambda event: event.time_ns))
 
     def period_start_ns(self) -> int | None:
-        """The time of the last cleaning or hardware change."""
-        return max((entry.time_ns for entry in self.standing if entry.kind in EVENTS), default=None)
+        """The time of the last hardware change."""
+        return max((entry.time_ns for entry in self.standing if entry.kind == "hardware"), default=None)
 
     def awaited(self) -> str:
         """What has to happen before the instrument has a V0 of its present period; "" if nothing."""

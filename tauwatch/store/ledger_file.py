@@ -17,7 +17,7 @@ from tauwatch.errors import Failure
 from tauwatch.store.ledger import Entry, Ledger, Proposal, Version
 from tauwatch.store.lock import locked
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2  # 1 had no corrections, and is read as it is
 FILE_NAME = "ledger.json"
 _LOCK_WAIT_S = 10.0
 _LEDGERS = TypeAdapter(dict[str, Ledger])
@@ -57,7 +57,7 @@ class LedgerFile:
         return self.ledger(instrument).versions()
 
     def period_start_ns(self, instrument: str) -> int | None:
-        """The last cleaning or hardware change. Evidence from before it does not count."""
+        """The last hardware change. Evidence from before it does not count."""
         return self.ledger(instrument).period_start_ns()
 
     def calibrated_ns(self, instrument: str) -> int | None:

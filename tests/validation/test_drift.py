@@ -47,12 +47,12 @@ def test_a_guvis_step_is_caught_within_a_quarter_of_an_hour():
 
     assert after(5) == []
     (found,) = after(20)
-    assert (found.key, found.firm) == ("drift/guvis/665", True)
-    assert found.values["size"] == pytest.approx(-0.08, abs=0.012)
+    assert (found.channels, found.firm) == ((665,), True)
+    assert found.size == pytest.approx(-0.08, abs=0.012)
 
 
 def test_polarsterns_665_and_1550_nm_are_singled_out(data, tmp_path):
-    sizes = {found.channel: found.values["size"] for found in drift.polarstern(data)}
+    sizes = {found.channel: found.size for found in drift.polarstern(data)}
     assert sizes.keys() == {665, 1550} and sizes[665] > 0.03 and sizes[1550] < -0.2
     files, setup = polarstern.radiometer_files() + polarstern.navigation_files(), polarstern.instrument()
     given = "--calibration", setup["calibration"], "--cosine-response", setup["cosine_response"]
@@ -72,4 +72,4 @@ def test_a_step_in_any_channel_of_santiagos_photometer_is_found_within_a_day(dat
     for channel in series.beams.channels:
         stepped = series.stepped(channel, history[first].start_ns, 0.9).judged(calibration)
         _, found = drift.first_alerts(replace(stepped, history=stepped.history[: first + 2]), first)[channel]
-        assert np.isclose(found.values["size"], -0.1, atol=found.values["size_u95"])
+        assert np.isclose(found.size, -0.1, atol=found.size_u95)

@@ -7,19 +7,22 @@ from types import MappingProxyType
 
 import numpy as np
 
-from processing.arrays import FloatArray, IntArray
-from processing.diagnosis.drift import sky, wording
+from processing.diagnosis.drift import wording
+from processing.diagnosis.drift.correction import correction
+from processing.diagnosis.drift.episodes import Episode, episodes
 from processing.diagnosis.drift.evidence import Evidence
-from processing.diagnosis.drift.geometry import Asymmetry, asymmetry
-from processing.diagnosis.drift.offsets import offsets
+from processing.diagnosis.drift.offsets import LEAST_CHANGE, LEAST_GREY_CHANGE, LEAST_OFFSET, Offset
+from processing.diagnosis.drift.period import Assessment, HardwarePeriod, assess, hardware_periods
 from processing.diagnosis.drift.readings import History
-from processing.diagnosis.finding import Diagnosis, Finding
-from processing.diagnosis.record import Check, Record, Summary
-from processing.v0 import ALWAYS, Calibration
+from processing.diagnosis.finding import Cause, Diagnosis, Finding
+from processing.diagnosis.record import Check, Event, Record, Summary
+from processing.flags import Flag
+from processing.retrieval.margins import Margin
+from processing.spans import LATEST, Span, merged
+from processing.v0 import Calibration
 
-MOST_HALF_DAYS = 120  # with evidence; older ones are not looked at
 _HALF_DAYS_FOR_AIRMASS = 6
-_NO_SISTERS: Mapping[str, Sequence[Evidence]] = MappingProxyType({})
+_ALONE: Mapping[str, Sequence[Evidence]] = MappingProxyType({})
 
 
 @dataclass(frozen=True)
@@ -38,96 +41,127 @@ def find_drift(
     history: Sequence[Evidence],
     calibration: Calibration | None,
     *,
-    period_start_ns: int | None = None,
-    sisters: Mapping[str, Sequence[Evidence]] = _NO_SISTERS,
+    events: Sequence[Event] = (),
+    colocated: Mapping[str, Sequence[Evidence]] = _ALONE,
+    earlier: Sequence[Finding] = (),
 ) -> list[Finding]:
-    """What is wrong now: a finding for each drifted channel, and at most one for the whole instrument.
+    """A finding for each period in which a channel, or all of them, read wrong; also for those that ended.
 
-    Nothing counts from before `period_start_ns`, the last cleaning or change of hardware.
+    Periods and channels whose V0 an `earlier` finding already faults are left to that one.
     """
     others = {
-        f"{sister} beside it": seen
-        for sister, halves in sisters.items()
-        if sister != name and (seen := [half for half in _counted(halves, None) if len(half.time)])
+        f"{other} beside it": seen
+        for other, halves in colocated.items()
+        if other != name and (seen := sorted((h for h in halves if len(h.time)), key=lambda h: h.start_ns))
     }
+    calibration = calibration or Calibration()
     with np.errstate(invalid="ignore", divide="ignore"):  # NaN stands for missing evidence
-        views = [_findings(name, view, others) for view in _views(history, calibration, period_start_ns)]
-    if not views:
-        return []
-    then = {finding.channel: finding.firm for finding in views[-1]}
-    return [replace(now, firm=now.firm and then[now.channel]) for now in views[0] if now.channel in then]
+        return [
+            finding
+            for period in hardware_periods(history, events)
+            for finding in _findings(name, period, assess(period, calibration, others), calibration, earlier)
+        ]
 
 
 def channel_drift(
-    history: Sequence[Evidence], calibration: Calibration | None, *, period_start_ns: int | None = None
+    history: Sequence[Evidence], calibration: Calibration | None, *, events: Sequence[Event] = ()
 ) -> list[Drift]:
     """The best estimate for every channel that has evidence, whether or not it is worth an alert."""
+    calibration, periods = calibration or Calibration(), hardware_periods(history, events)
+    if not periods or periods[-1].span.end < LATEST:
+        return []
     with np.errstate(invalid="ignore", divide="ignore"):
-        view = next(_views(history, calibration, period_start_ns), None)
-        if view is None:
-            return []
-        (*channels, common), _ = offsets(view, {}, _explained(view, asymmetry(view)))
-    if not common.known:
-        common = replace(common, size=0.0, sd=common.tolerance / 2)
-    elif len(channels) == 1:
-        channels = [replace(common, channel=channels[0].channel, size=0.0, sd=0.0)]
-    (v0,), _ = (calibration or Calibration()).at(_now(history), view.newest.channels)
-    return [
-        Drift(
-            channel,
-            size=math.expm1(own.size + common.size),
-            size_u95=2 * math.hypot(own.sd, common.sd) * math.exp(own.size + common.size),
-            since_ns=max(own.since_ns, common.since_ns),
-            v0=float(old) * math.exp(own.size + common.size),
-        )
-        for channel, own, old in zip(view.newest.channels, channels, v0, strict=True)
-        if own.known
-    ]
+        assessed = assess(periods[-1], calibration, {})
+    if not assessed.offsets:
+        return []
+    now_ns, channels = max(half.end_ns for half in history), assessed.history.newest.channels
+    (v0,), _ = calibration.at(np.array([now_ns]), channels)
+    common, drifts = assessed.offsets[-1].curve, []
+    unseen_sd = max(float(np.median(assessed.history.v0_u95[-1])), LEAST_OFFSET) / 2
+    for channel, own, old in zip(channels, assessed.offsets, v0.tolist(), strict=False):
+        curves = [curve for curve in (own.curve, common) if curve.known]
+        if own.curve.known or (common.known and len(channels) == 1):
+            size = sum(curve.value(now_ns) for curve in curves)
+            sds = [c.sd[-1] if c.sd[-1] < 1 else c.measured[-1].sd for c in curves]
+            u95 = 2 * math.hypot(*sds, 0 if common.known else unseen_sd) * math.exp(size)
+            starts = [change.start_ns for curve in curves for change in curve.changes]
+            since_ns = max(starts, default=int(assessed.history.start[0]))
+            drifts.append(Drift(channel, math.expm1(size), u95, since_ns, old * math.exp(size)))
+    return drifts
 
 
-def _counted(history: Sequence[Evidence], period_start_ns: int | None) -> list[Evidence]:
-    start_ns = ALWAYS if period_start_ns is None else period_start_ns
-    halves = (half.since(start_ns) for half in sorted(history, key=lambda half: half.start_ns))
-    return [half for half in halves if half.says_anything][-MOST_HALF_DAYS:]
+def _findings(
+    name: str, period: HardwarePeriod, assessed: Assessment, calibration: Calibration, earlier: Sequence[Finding]
+) -> Iterator[Finding]:
+    history, channels = assessed.history, assessed.history.newest.channels
+    for one in assessed.asymmetries:
+        yield wording.of_asymmetry(name, one, _least_airmass(history, one.span))
+    found: list[tuple[Offset, Episode]] = []
+    for offset in (offset for offset in assessed.offsets if offset.suspect):
+        common = offset.channel is None
+        taken = _faulted(earlier, channels if offset.channel is None else (offset.channel,))
+        taken += [one.span for one in assessed.asymmetries if one.firm and (common or one.kind == "clock")]
+        least = (LEAST_GREY_CHANGE if common else LEAST_CHANGE) / 2
+        found += [(offset, episode) for episode in episodes(offset.curve, period.span, least, taken)]
+    for offset, episode in found:
+        span = episode.span
+        begun_ns = episode.onset.latest_ns if episode.onset else span.start
+        last_ns = min(span.end, int(history.start[-1]))
+        outlasted = sum(begun_ns < time_ns < last_ns for time_ns in period.cleanings) * (span.end >= LATEST)
+        finding = wording.of_episode(name, offset, episode, _least_airmass(history, span), outlasted)
+        constants = [
+            constant
+            for channel in finding.channels or sorted({c.channel for c in calibration.constants})
+            if episode.firm
+            for constant in correction(
+                calibration, channel, span, [e for o, e in found if e.firm and o.channel in (None, channel)]
+            )
+        ]
+        margins = tuple(_margins(offset, episode, found, channels))
+        yield replace(finding, margins=margins, correction=tuple(constants))
 
 
-def _now(history: Sequence[Evidence]) -> IntArray:
-    return np.array([max(half.end_ns for half in history)])
-
-
-def _views(
-    history: Sequence[Evidence], calibration: Calibration | None, period_start_ns: int | None
-) -> Iterator[History]:
-    """The evidence against the present V0 and then, if that is another, against the V0 of its own time.
-
-    A trouble must show in both. The first lets a correction resolve it at once; the second keeps a change
-    that the calibration already follows from raising one.
-    """
-    halves = _counted(history, period_start_ns)
-    if not halves:
+def _margins(
+    offset: Offset, episode: Episode, found: Sequence[tuple[Offset, Episode]], channels: tuple[int, ...]
+) -> Iterator[Margin]:
+    """One that is not firm widens the uncertainty without a flag. So do those that may be at fault instead."""
+    if not episode.large:
         return
-    times = np.append([half.end_ns for half in halves], _now(history))
-    v0, v0_u95 = (calibration or Calibration()).at(times, halves[-1].channels)
-    present_u95 = np.where(np.isnan(v0_u95[-1]), halves[-1].v0_u95, v0_u95[-1])
-    yield History(halves, v0[-1], present_u95)
-    if (np.abs(v0 - v0[-1]) > 0).any():
-        yield History(halves, np.where(np.isnan(v0), v0[-1], v0)[:-1], present_u95)
+    own = () if offset.channel is None else (offset.channel,)
+    flag = (Flag.SUSPECT_CHANNEL if own else Flag.SUSPECT_CALIBRATION).value * episode.firm
+    span = episode.span
+    beside = [
+        (o.channel, e)
+        for o, e in found
+        if o.channel is not None and e.large and e.span.start <= span.end and span.start <= e.span.end
+    ]
+    named = {channel for channel, _ in beside}
+    instead: tuple[int, ...] = ()
+    if own and 2 * len(named) >= len(channels):  # no majority is left to say which half has moved
+        if episode is max((e for _, e in beside), key=lambda e: (e.span.end, abs(e.size))):
+            instead = tuple(channel for channel in channels if channel not in named)
+    elif offset.alternative and offset.alternative.channel not in (None, *named):
+        instead = (offset.alternative.channel or 0,)
+    for cell, size in episode.bounds():
+        yield Margin(span=cell, channels=own, flags=flag, ln_signal=size)
+        if instead:
+            yield Margin(span=cell, channels=instead, ln_signal=size)
 
 
-def _explained(history: History, lopsided: Asymmetry | None) -> list[FloatArray]:
-    """The spectrum of a wrong clock's error, for which no filter is to be blamed."""
-    return [sky.rayleigh_depth(history.newest.centre_nm)] if lopsided and lopsided.kind == "clock" else []
+def _faulted(earlier: Sequence[Finding], channels: Sequence[int]) -> list[Span]:
+    """The periods in which the V0 of all these channels is already found wrong."""
+    faults = [each for each in earlier if each.firm and each.cause in (Cause.FOREIGN_V0, Cause.DRIFT)]
+    spans = [Span(-LATEST, LATEST)]
+    for channel in channels:
+        own = merged(each.span for each in faults if channel in (each.channels or channels))
+        spans = [Span(max(a.start, b.start), min(a.end, b.end)) for a in spans for b in own]
+        spans = [span for span in spans if span.start <= span.end]
+    return spans
 
 
-def _findings(name: str, history: History, sisters: Mapping[str, Sequence[Evidence]]) -> list[Finding]:
-    lopsided = asymmetry(history)
-    _, suspects = offsets(history, sisters, _explained(history, lopsided))
-    lately = history.highest_sun[0][-_HALF_DAYS_FOR_AIRMASS:]
-    airmass = float(np.nan_to_num(np.fmin.reduce(lately), nan=1))
-    found = {offset.channel: wording.of_offset(name, offset, airmass) for offset in suspects}
-    if lopsided and (lopsided.firm or None not in found):
-        found[None] = wording.of_asymmetry(name, lopsided, airmass)
-    return list(found.values())
+def _least_airmass(history: History, span: Span) -> float:
+    lately = history.highest_sun[0][history.start <= span.end][-_HALF_DAYS_FOR_AIRMASS:]
+    return float(np.nan_to_num(np.fmin.reduce(lately, initial=np.nan), nan=1))
 
 
 def _find(_: Sequence[Summary], record: Record, earlier: Diagnosis) -> list[Finding]:
@@ -135,8 +169,9 @@ def _find(_: Sequence[Summary], record: Record, earlier: Diagnosis) -> list[Find
         record.name,
         [half.evidence for half in record.half_days],
         record.calibration,
-        period_start_ns=max((event.time_ns for event in record.events), default=None),
-        sisters={name: [half.evidence for half in halves] for name, halves in record.colocated.items()},
+        events=record.events,
+        colocated={name: [half.evidence for half in halves] for name, halves in record.colocated.items()},
+        earlier=earlier.findings,
     )
 
 

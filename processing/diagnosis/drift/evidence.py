@@ -23,7 +23,7 @@ LATEST_NS = 15 * MINUTE  # the last block, whose median follows a step within ei
 FEWEST_ROWS = 3  # of a block
 LARGEST_AIRMASS = 6.0
 BROADBAND_NM = 700.0  # about where spectral AOD equals broadband AOD
-_UNUSABLE = REJECTED & ~Flag.NEGATIVE_AOD.value  # negative AOD is evidence
+_UNUSABLE = REJECTED & ~int(Flag.NEGATIVE_AOD | Flag.ANGSTROM_RANGE)  # a wrong V0 causes these two
 _OZONE_SD_DU, _GUESSED_OZONE_SD_DU = 20.0, 40.0
 _NO2_SD_DU, _WATER_SD_CM = 0.2, 1.0
 _BY_BLOCK = ("time", "airmass", "heading_deg", "bearing_deg", "slant")
@@ -57,6 +57,18 @@ class Evidence:
     def says_anything(self) -> bool:
         """False for night and overcast."""
         return bool(len(self.time) or np.isfinite(self.langley_v0).any())
+
+    @property
+    def block_ends(self) -> IntArray:
+        """The latest time that each block's last row can have."""
+        return np.append(self.time[1:] - 1, self.end_ns)[: len(self.time)]
+
+    def until(self, end_ns: int) -> Self:
+        """Without what was measured after a time."""
+        if end_ns >= self.end_ns:
+            return self
+        kept = self.blocks(self.block_ends <= end_ns)
+        return replace(kept, end_ns=end_ns, langley_v0=self.langley_v0 * np.nan)
 
     def since(self, start_ns: int) -> Self:
         """Without what was measured before a time."""

@@ -3,7 +3,7 @@
 Each kind of reading comes with the covariance that the sky and the instrument's noise give it.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -13,6 +13,7 @@ from processing.arrays import FloatArray, IntArray
 from processing.diagnosis.drift import sky
 from processing.diagnosis.drift.evidence import BLOCK_NS, Evidence
 from processing.robust import median
+from processing.v0 import DEFAULT_RELATIVE_U95
 
 # Standard deviations, of ln signal unless they are shares.
 LANGLEY_SD = 0.03  # at 500 nm, from aerosol that changes during the fit
@@ -25,11 +26,12 @@ ROUGHNESS = 0.015  # the share of AOD by which one channel may leave the smooth 
 BAND_SHARE = 0.5  # of the estimated depth of an uncorrected band, which is taken off
 SPECTRUM_CHANGING = 0.6  # the share of a spectrum's misfit that changes with the weather
 RATIO_SD_PER_U95 = 0.25  # much of a calibration's uncertainty is common to its channels
-SISTER_SD = 0.01
-SISTER_REACH_NM = 12.0
+COLOCATED_SD = 0.01
+COLOCATED_REACH_NM = 12.0
 LEAST_AOD = 0.05
 FEWEST_BLOCKS, LEAST_AIRMASS_RATIO = 4, 1.8  # of a fit through the day
-RECENT_HALF_DAYS = 3
+MOST_CHANGE_IN_FIT = 0.015  # of V0 within a half day, for its Langley fit to count
+LARGEST_SKY_OFFSET = 0.05  # what haze does to V0 for days on end; more is the instrument's
 
 
 @dataclass(frozen=True)
@@ -48,24 +50,37 @@ class Readings:
 class History:
     """Half days that say something, side by side, on the channels of the newest.
 
-    `v0` is the calibration to judge, with a row per half day.
+    `v0_at` gives the V0 to hold them against and its relative u95, by time and channel; NaN for none.
     """
 
-    def __init__(self, halves: Sequence[Evidence], v0: FloatArray, v0_u95: FloatArray) -> None:
-        self.halves, self.newest, self.v0_u95 = halves, halves[-1], v0_u95
+    def __init__(
+        self, halves: Sequence[Evidence], v0_at: Callable[[IntArray], tuple[FloatArray, FloatArray]]
+    ) -> None:
+        self.halves, self.newest = halves, halves[-1]
         self.start = np.array([half.start_ns for half in halves])
-        self.langley = np.log(self._by_channel("langley_v0") / v0)
+        self.end = np.array([half.end_ns for half in halves])
+        (first, _), (last, u95) = v0_at(self.start), v0_at(self.end)
+        self.calibrated = bool(np.isfinite(last).any())
+        self.v0_u95 = np.where(np.isnan(u95), self._by_channel("v0_u95"), u95)
+        self.v0_u95 = np.where(np.isnan(self.v0_u95), self.newest.v0_u95, self.v0_u95)
+        steady = np.abs(np.log(last / first)) <= MOST_CHANGE_IN_FIT
+        self.langley = np.where(steady, np.log(self._by_channel("langley_v0") / np.sqrt(first * last)), np.nan)
         self.noise_sd = np.nan_to_num(median(self._by_channel("noise_sd")))
         self.time, self.airmass = self.by_block("time"), self.by_block("airmass")
-        used = self._by_channel("v0")
-        shift = np.where(np.isnan(used) & np.isnan(v0), 0, np.log(v0 / used))
-        self.slant = self._padded([self._aligned(half, half.slant) for half in halves]) + shift
+        self.block_start = np.concatenate([half.time for half in halves])
+        self.block_end = np.concatenate([half.block_ends for half in halves])
+        self._counts = np.array([len(half.time) for half in halves])
+        v0 = v0_at(self.block_start + (self.block_end - self.block_start) // 2)[0]
+        used = np.repeat(self._by_channel("v0"), self._counts, axis=0)
+        slant = np.concatenate([self._aligned(half, half.slant) for half in halves])
+        slant += np.where(np.isnan(used) & np.isnan(v0), 0, np.log(v0 / used))
+        self.slant = self._padded(np.split(slant, self._counts.cumsum()[:-1]))
         self.slant -= self.airmass[..., None] * self.newest.band_depth
         spectra = sky.aerosols(tuple(self.newest.centre_nm))
         self.typical, self._aerosol = spectra.mean(axis=0), spectra.T @ spectra / len(spectra)
         gas_sd = self.newest.gas_sd
         self._gases = gas_sd.T @ gas_sd + sky.diagonal(BAND_SHARE * self.newest.band_depth)
-        self._ratios = sky.diagonal(RATIO_SD_PER_U95 * v0_u95)
+        self._ratios = sky.diagonal(RATIO_SD_PER_U95 * np.maximum(median(self.v0_u95), DEFAULT_RELATIVE_U95))
 
     def by_block(self, name: str) -> FloatArray:
         """A field by block and half day, with NaN after a half day's last block."""
@@ -77,6 +92,29 @@ class History:
         return median(self.slant / self.airmass[..., None])
 
     @cached_property
+    def blocks(self) -> tuple[FloatArray, FloatArray]:
+        """Air mass and slant AOD of all the blocks, in time order."""
+        there = np.isfinite(self.time.T)
+        return self.airmass.T[there], self.slant.swapaxes(0, 1)[there]
+
+    @cached_property
+    def _gross_error(self) -> FloatArray:
+        """By half day. Taken for haze, a large loss would widen the scatter enough to hide itself."""
+        grey = median(np.where(np.isnan(self.airmass_fit), self.langley, self.airmass_fit).T)
+        rows, gross = np.flatnonzero(np.isfinite(grey)), np.zeros(len(grey))
+        if len(rows) >= 3:
+            around = np.clip(np.arange(len(rows)), 1, len(rows) - 2) + np.array([[-1], [0], [1]])
+            near = grey[rows][around]
+            agreed = np.clip(0, near.min(axis=0), near.max(axis=0))  # the least that three in a row show
+            gross[rows] = agreed - np.clip(agreed, -LARGEST_SKY_OFFSET, LARGEST_SKY_OFFSET)
+        return gross
+
+    @cached_property
+    def _haze(self) -> FloatArray:
+        net = median((self.slant + self._gross_error[:, None]) / self.airmass[..., None])
+        return np.asarray(np.minimum(self._load(self.aod), self._load(net)))
+
+    @cached_property
     def highest_sun(self) -> tuple[FloatArray, FloatArray]:
         """Air mass and slant AOD of each half day's block with the least air mass."""
         best = np.nan_to_num(self.airmass, nan=np.inf).argmin(axis=0), np.arange(len(self.halves))
@@ -85,12 +123,12 @@ class History:
     @cached_property
     def intercepts(self) -> Readings:
         """V0 by Langley fit, and by the part of AOD that follows 1/air mass. Both see the same aerosol."""
-        course, fitted = self.course, np.isfinite(self.langley)
+        by_blocks, fitted = self.airmass_fit, np.isfinite(self.langley)
         # Where only some channels have a fit, a mix of the two would spoil the ratios.
-        whole = (fitted | np.isnan(course)).all(axis=1, keepdims=True)
-        paired = (~fitted | np.isfinite(course)).all(axis=1, keepdims=True)
-        value = np.where(whole, np.where(paired, (self.langley + course) / 2, self.langley), course)
-        load = self._load(self.aod)[:, None, None]
+        whole = (fitted | np.isnan(by_blocks)).all(axis=1, keepdims=True)
+        paired = (~fitted | np.isfinite(by_blocks)).all(axis=1, keepdims=True)
+        value = np.where(whole, np.where(paired, (self.langley + by_blocks) / 2, self.langley), by_blocks)
+        load = self._haze[:, None, None]
         size = np.maximum(LANGLEY_SD, LANGLEY_SD_PER_AOD * load)
         own = sky.diagonal(np.hypot(OWN_SD, self.noise_sd / 2))
         scatter = size**2 * self._smooth() + LANGLEY_GREY_SD**2 + own + self._gases / 4
@@ -102,31 +140,27 @@ class History:
         """Each half day's spectrum with the sun at its highest, where a wrong V0 shows most."""
         return self._spectral(self.start, *self.highest_sun)
 
-    def recent(self) -> Readings:
-        """The spectrum of every block of the last few half days."""
-        last = slice(-RECENT_HALF_DAYS, None)
-        there = np.isfinite(self.airmass[:, last].T)
-        time = np.concatenate([half.time for half in self.halves[last]])
-        return self._spectral(time, self.airmass[:, last].T[there], self.slant[:, last].swapaxes(0, 1)[there])
+    def block_spectra(self, rows: slice) -> Readings:
+        """The spectrum of each of some blocks."""
+        airmass, slant = self.blocks
+        return self._spectral(self.block_start[rows], airmass[rows], slant[rows])
 
-    def against(self, name: str, sister: Sequence[Evidence]) -> Readings:
-        """The difference from another instrument's AOD at the same times, with that one's newest V0."""
-        own, newest = self.newest, sister[-1]
-        alike = [half for half in sister if half.channels == newest.channels]
+    def against(self, name: str, other: Sequence[Evidence]) -> Readings:
+        """The difference from another instrument's AOD at the same times."""
+        own, newest = self.newest, other[-1]
+        alike = [half for half in other if half.channels == newest.channels]
         time = np.concatenate([half.time for half in alike])
-        aod = np.concatenate(
-            [(h.slant + np.nan_to_num(np.log(newest.v0 / h.v0))) / h.airmass[:, None] for h in alike]
-        )
+        aod = np.concatenate([half.slant / half.airmass[:, None] for half in alike])
         match = np.abs(own.centre_nm[:, None] - newest.centre_nm).argmin(axis=1)
-        near = np.abs(newest.centre_nm[match] - own.centre_nm) <= SISTER_REACH_NM
+        near = np.abs(newest.centre_nm[match] - own.centre_nm) <= COLOCATED_REACH_NM
         theirs = sky.aerosols(tuple(newest.centre_nm)).mean(axis=0)[match]
         aod = np.where(near, (aod - newest.band_depth)[:, match] * self.typical / theirs, np.nan)
         block = np.minimum(time.searchsorted(np.nan_to_num(self.time) - BLOCK_NS / 3), len(time) - 1)
         together = np.abs(time[block] - self.time) <= BLOCK_NS / 3
         apart = np.where(together[..., None], aod[block] * self.airmass[..., None] - self.slant, np.nan)
         airmass = np.nan_to_num(median(np.where(together, self.airmass, np.nan)), nan=1)[:, None]
-        own_sd = np.hypot(OWN_SD, 2 * ROUGHNESS * airmass * self._load(self.aod)[:, None] * self.typical)
-        scatter = sky.diagonal(own_sd) + SISTER_SD**2
+        own_sd = np.hypot(OWN_SD, 2 * ROUGHNESS * airmass * self._haze[:, None] * self.typical)
+        scatter = sky.diagonal(own_sd) + COLOCATED_SD**2
         their_u95 = newest.v0_u95[match]
         bias = (
             scatter + self._ratios + sky.diagonal(RATIO_SD_PER_U95 * their_u95) + (their_u95.mean() / 2) ** 2
@@ -148,7 +182,7 @@ class History:
         return np.asarray(np.fmax(np.abs(median((aod / self.typical).T)), LEAST_AOD))
 
     @cached_property
-    def course(self) -> FloatArray:
+    def airmass_fit(self) -> FloatArray:
         """Minus the slope of AOD against 1/air mass, by half day and channel."""
         there = np.isfinite(self.slant)
         x = np.where(there, 1 / self.airmass[..., None], 0)

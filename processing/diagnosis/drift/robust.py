@@ -22,7 +22,7 @@ def scatter_ratio(values: FloatArray, sd: FloatArray) -> FloatArray:
     return np.asarray(np.sqrt((count * ratio**2 + _PRIOR_WEIGHT) / (count + _PRIOR_WEIGHT)))
 
 
-def doubted(values: FloatArray, sd: FloatArray) -> FloatArray:
+def widened_for_outliers(values: FloatArray, sd: FloatArray) -> FloatArray:
     """`sd`, widened for a value that is far from the median of itself and two neighbours."""
     order = np.argsort(np.isnan(values), axis=0, kind="stable")
     packed, count = np.take_along_axis(values, order, axis=0), (~np.isnan(values)).sum(axis=0)

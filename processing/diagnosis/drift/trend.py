@@ -1,22 +1,22 @@
-"""The present level of several series that measure the same thing, and its latest step or ramp."""
+"""From readings to the curve of an error through time."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from processing.arrays import DAY, BoolArray, FloatArray, IntArray
+from processing.arrays import BoolArray, FloatArray, IntArray
 from processing.diagnosis.drift import sky
+from processing.diagnosis.drift.changes import Search, Shape, combined
+from processing.diagnosis.drift.curve import FIRM_Z, HOLDING_SHARE, Change, Curve
 from processing.diagnosis.drift.readings import Readings
-from processing.diagnosis.drift.robust import doubted, scatter_ratio
+from processing.diagnosis.drift.robust import scatter_ratio, widened_for_outliers
 from processing.robust import median
 
-CHANGE_Z = 4.0  # standard errors, for a step or a ramp to be taken as real
-SHORTEST_RAMP_NS = 5 * DAY
 LEAST_SCATTER_RATIO = 0.6  # a quiet site narrows the expected scatter this far, of the common level alone
-_RAMP_PENALTY = 1.0  # of chi-square
-_ROWS_BEFORE_BREAK = _ROWS_LATELY = 6
-_TINY = 1e-6
+_LATER_BASELINE_CHI2 = 3.0  # V0 is likelier to have been right at first, or when it was renewed, than later
+_SUPPORTING_Z = 2.0
+_ROWS_LATELY = 6
 
 
 @dataclass(frozen=True)
@@ -27,20 +27,18 @@ class Series:
     weight: FloatArray  # 1 / variance
     slow_sd: FloatArray  # by column: limits how well a change is known
     bias_sd: FloatArray  # by column: limits how well the level is known
+    name: str = ""
 
 
-@dataclass(frozen=True)
-class Trend:
-    """By column. What is unknown is 0, with a huge standard deviation."""
+@dataclass(frozen=True, kw_only=True)
+class Limits:
+    """What is worth an alert, and what else is known of an error."""
 
-    level: FloatArray
-    level_sd: FloatArray
-    change: FloatArray
-    change_sd: FloatArray
-    since: IntArray  # the start of the change, or of the series
-    ramp: BoolArray
-    level_by_series: FloatArray
-    level_sd_by_series: FloatArray
+    least_change: float
+    tolerance: FloatArray  # by row: the least error that counts where no change was seen
+    holding_share: float = HOLDING_SHARE  # of the tolerance
+    renewed_ns: Sequence[int] = ()  # when a new V0 came into force
+    too_high: BoolArray | None = None  # by row: the error is known to be positive
 
 
 def series(readings: Readings, trusted: BoolArray, shapes: FloatArray, *, robust: bool = True) -> Series:
@@ -58,7 +56,7 @@ def series(readings: Readings, trusted: BoolArray, shapes: FloatArray, *, robust
     )
     least_ratio = np.append(np.ones(len(trusted)), LEAST_SCATTER_RATIO)
     ratio = np.maximum(scatter_ratio(value, sd), least_ratio)
-    return weighed(value, sd * ratio, readings.lasting, _usual(bias_sd), robust=robust)
+    return replace(weighed(value, sd * ratio, readings.lasting, _usual(bias_sd), robust=robust), name=readings.name)
 
 
 def weighed(
@@ -66,7 +64,7 @@ def weighed(
 ) -> Series:
     """A series from values and their scatter, of which the share `lasting` does not average out."""
     slow_sd = np.nan_to_num(lasting * _usual(sd))
-    sd = doubted(value, sd) if robust else sd
+    sd = widened_for_outliers(value, sd) if robust else sd
     known = np.isfinite(value)
     return Series(np.where(known, value, 0), np.where(known, sd**-2.0, 0), slow_sd, np.fmax(bias_sd, slow_sd))
 
@@ -76,78 +74,87 @@ def _usual(sd: FloatArray) -> FloatArray:
     return np.asarray(np.fmax(median(sd), median(sd[-_ROWS_LATELY:])))
 
 
-def trend(time: IntArray, several: Sequence[Series]) -> Trend:
-    """The series share their times and their changes; each has a bias of its own."""
-    value, weight = np.array([s.value for s in several]), np.array([s.weight for s in several])
-    slow_sd, bias_sd = np.array([s.slow_sd for s in several]), np.array([s.bias_sd for s in several])
-    shapes, starts = _shapes(time)
-    first, chosen = _latest_change(shapes, starts, value, weight, slow_sd)
-    weight = weight * (np.arange(len(time))[:, None] >= first)
-    shape = shapes[chosen].T
-    total = weight.sum(axis=1) + _TINY**2
-    mean, share = (weight * value).sum(axis=1) / total, (weight * shape).sum(axis=1) / total
-    away = shape - share[:, None]
-    spread = (weight * away**2).sum(axis=1) + _TINY
-    change = (weight * away * value).sum(axis=1) / spread
-    level = mean + (1 - share) * change
-    level_sd = np.sqrt(1 / total + (1 - share) ** 2 / spread + bias_sd**2)
-    return Trend(
-        *_combined(level, level_sd),
-        *_combined(change, np.sqrt(1 / spread + slow_sd**2)),
-        since=time[starts[chosen]],
-        ramp=chosen >= len(time),
-        level_by_series=level,
-        level_sd_by_series=level_sd,
+def trend(start: IntArray, end: IntArray, several: Sequence[Series], column: int, limits: Limits) -> Curve:
+    """One column of series whose rows last from `start` to `end`.
+
+    The sky gives each series a bias, so a change is known better than a level. Where some part of the record
+    agrees with the calibration, that is the baseline, and the error is the change from it.
+    """
+    rows = np.flatnonzero(sum(each.weight[:, column] for each in several))
+    if not len(rows):
+        return Curve.unknown(int(start[0]))
+    several = [each for each in several if each.weight[:, column].any()]
+    start, end, tolerance = start[rows], end[rows], limits.tolerance[rows]
+    search = Search(
+        start + (end - start) // 2,
+        np.array([each.value[rows, column] for each in several]),
+        np.array([each.weight[rows, column] for each in several]),
+        np.array([each.slow_sd[column] for each in several]),
+    )
+    bias_sd = np.array([each.bias_sd[column] for each in several])
+    shapes = search.shapes()
+    design = search.design(shapes)
+    coefficients, covariance = search.solved(design)
+    by_series = _estimates(design, coefficients, covariance, bias_sd)
+    level, level_sd = combined(*by_series)
+    timing = [_timing(search, shape, shapes, start, end) for shape in shapes]
+
+    at_least = np.abs(level) - 2 * level_sd
+    off = (at_least >= tolerance) & (np.abs(level) >= FIRM_Z * level_sd)
+    off |= False if limits.too_high is None else limits.too_high[rows]
+    misfit = level**2 / (level_sd**2 + tolerance**2 / 4) + off * 1e6
+    costs = {0: misfit[0]}
+    for (_, row), (_, _, earliest_ns, latest_ns) in zip(shapes, timing, strict=True):
+        renewed = any(earliest_ns <= time_ns <= latest_ns for time_ns in limits.renewed_ns)
+        costs[row] = misfit[row] + (-1 if renewed else _LATER_BASELINE_CHI2)
+    base = min(costs, key=lambda row: costs[row])
+
+    if shapes and not off[base]:  # that the baseline's error is nil is one more reading
+        towards = covariance @ design[base]
+        share = towards / (towards @ design[base] + bias_sd**2 + tolerance[base] ** 2 / 4)[:, None]
+        coefficients = coefficients - share * (coefficients @ design[base])[:, None]
+        covariance = covariance - share[:, :, None] * towards[:, None]
+    moves = _estimates(design - design[base], coefficients, covariance, search.slow_sd + 1e-6)
+    change, change_sd = combined(*moves)
+    error, sd = level, level_sd
+    if shapes and not off[base]:
+        error, sd, by_series = change, change_sd, moves
+    moved = np.where(change * error > 0, np.minimum(np.abs(change), np.abs(error)), 0)
+    beyond = np.where(level * error > 0, np.abs(level), 0) * (np.abs(error) >= limits.least_change)
+
+    def z(tolerance_share: float, change_share: float) -> FloatArray:
+        by_level = (at_least >= tolerance_share * tolerance) * beyond / level_sd
+        return np.asarray(np.maximum(by_level, (moved >= change_share * limits.least_change) * moved / change_sd))
+
+    holding_z = z(limits.holding_share, HOLDING_SHARE)
+    worst = int(holding_z.argmax())
+    values, sds = (each[:, worst] for each in by_series)
+    agrees = (values * np.sign(error[worst]) >= _SUPPORTING_Z * sds) | (sds == sds.min())
+    first, *sizes = np.linalg.lstsq(design, error)[0].tolist()
+    return Curve(
+        level=first,
+        changes=tuple(Change(size, *times) for size, times in zip(sizes, timing, strict=True)),
+        time=start,
+        sd=sd,
+        z=z(1, 1),
+        holding_z=holding_z,
+        evidence=tuple(each.name for each, kept in zip(several, agrees, strict=True) if kept),
     )
 
 
-def _combined(value: FloatArray, sd: FloatArray) -> tuple[FloatArray, FloatArray]:
-    """The weighted mean down the first axis, and its standard deviation."""
-    total = (sd**-2.0).sum(axis=0)
-    return (value / sd**2).sum(axis=0) / total, total**-0.5
+def _estimates(
+    design: FloatArray, coefficients: FloatArray, covariance: FloatArray, added_sd: FloatArray
+) -> tuple[FloatArray, FloatArray]:
+    """The fitted values and their standard deviations, by series and row."""
+    variance = np.maximum(((design @ covariance) * design).sum(axis=2), 0)
+    return coefficients @ design.T, np.sqrt(variance + added_sd[:, None] ** 2)
 
 
-def _shapes(time: IntArray) -> tuple[FloatArray, IntArray]:
-    """Steps and then ramps, each ending at 1, and their first rows. The first step is no change."""
-    rows = np.arange(len(time))
-    ramps = rows[time[-1] - time >= SHORTEST_RAMP_NS][::2]
-    rising = np.maximum(time - time[ramps, None], 0) / (time[-1] - time[ramps, None])
-    return np.vstack([rows >= rows[:, None], rising]), np.concatenate([rows, ramps])
-
-
-def _latest_change(
-    shapes: FloatArray, starts: IntArray, value: FloatArray, weight: FloatArray, slow_sd: FloatArray
-) -> tuple[IntArray, IntArray]:
-    """For each column, the first row after any earlier change, and the shape of the latest."""
-    count = shapes.shape[1]
-    first = np.zeros(value.shape[2], np.int64)
-    chosen, _ = _best(shapes, value, weight, slow_sd)
-    for column in np.flatnonzero(chosen):
-        values, weights, slow = value[..., [column]], weight[..., [column]], slow_sd[:, [column]]
-        while True:
-            start = starts[chosen[column]]
-            later = weights * (np.arange(count) >= start)[:, None]
-            (found,), (size,) = _best(shapes, values, later, slow)
-            if found >= count:  # a ramp, which a step such as a cleaning may have ended
-                (step,), _ = _best(shapes[:count], values - size * shapes[found][:, None], later, slow)
-                if step > start:
-                    found, start = step, max(start, step - _ROWS_BEFORE_BREAK)
-            if starts[found] <= starts[chosen[column]]:
-                break
-            first[column], chosen[column] = start, found
-    return first, chosen
-
-
-def _best(
-    shapes: FloatArray, value: FloatArray, weight: FloatArray, slow_sd: FloatArray
-) -> tuple[IntArray, FloatArray]:
-    """The shape that fits each column best, or 0 if none is significant, and its size."""
-    total = weight.sum(axis=1, keepdims=True) + _TINY**2
-    away = value - (weight * value).sum(axis=1, keepdims=True) / total
-    moment = shapes @ (weight * away)
-    spread = np.maximum(shapes**2 @ weight - (shapes @ weight) ** 2 / total, 0) + _TINY
-    size, sd = _combined(moment / spread, np.sqrt(1 / spread + slow_sd[:, None] ** 2))
-    gain = moment.sum(axis=0) ** 2 / spread.sum(axis=0)
-    gain[shapes.shape[1] :] -= _RAMP_PENALTY
-    best = np.where(np.abs(size) >= CHANGE_Z * sd, gain, 0).argmax(axis=0)
-    return best, size[best, np.arange(len(best))]
+def _timing(
+    search: Search, shape: Shape, shapes: list[Shape], start: IntArray, end: IntArray
+) -> tuple[int, int, int, int]:
+    """A change's start and end, and its earliest and latest start. A step may fall within a reading."""
+    (first, last), (earliest, latest) = shape, search.onset_rows(shape, shapes)
+    if last - first == 1:
+        return int(start[last]), int(start[last]), int(start[earliest]), int(end[latest + 1])
+    return int(search.time[first]), int(search.time[last]), int(start[earliest]), int(end[latest])

@@ -39,7 +39,7 @@ def details(name: str, ledger: Ledger, now_ns: int) -> Iterator[str]:
     period = ledger.period_at(now_ns)
     yield from _period(name, ledger, period, now_ns) if period else [f"{name}: no calibration is in force"]
     if (start_ns := ledger.period_start_ns()) is not None:
-        yield f"Langleys and drift evidence count from {moment(start_ns)} UTC."
+        yield f"Langleys and drift evidence count from the change of hardware at {moment(start_ns)} UTC."
     if ledger.proposal:
         yield from proposed(ledger.proposal)
         yield "`tauwatch calibration accept` puts it in force."
@@ -60,7 +60,9 @@ def version_details(name: str, ledger: Ledger, version: str) -> Iterator[str]:
 def proposed(proposal: Proposal) -> Iterator[str]:
     """A proposal's change by channel, with its effect on AOD."""
     fits = f"Langleys of {moment(proposal.first_fit_ns)[:10]} to {moment(proposal.last_fit_ns)[:10]}"
-    yield f"Proposed from the {fits}, to hold from {_when(proposal.valid_from_ns)}"
+    source = "these findings" if proposal.corrections else f"the {fits}"
+    yield f"Proposed from {source}, to hold from {_when(proposal.valid_from_ns)}"
+    yield from (f"- {summary}" for summary in proposal.findings)
     rows = []
     for change in proposal.changes:
         cells = [
@@ -78,6 +80,17 @@ def proposed(proposal: Proposal) -> Iterator[str]:
                 cells[5] = f"{math.log(ratio) / _SHOWN_AIRMASS:+.4f}"
         rows.append(cells)
     yield from _table(("channel", "V0", "u95", "fits", "change", f"AOD at air mass {_SHOWN_AIRMASS}"), rows)
+    if len(proposal.corrections) > len(proposal.changes):
+        yield "That is each channel's largest change. Through time:"
+        dated = [
+            (str(c.channel), _when(c.valid_from_ns), f"{c.v0:.6g}", f"{c.relative_u95:.1%}", _slope(c))
+            for c in proposal.corrections
+        ]
+        yield from _table(("channel", "from (UTC)", "V0", "u95", "a day"), dated)
+
+
+def _slope(constant: Constant) -> str:
+    return f"{constant.per_day / constant.v0:+.2%}" if constant.per_day else ""
 
 
 def outcome(name: str, ledger: Ledger, entry: Entry) -> Iterator[str]:

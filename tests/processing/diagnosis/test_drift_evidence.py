@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from processing.arrays import DAY, HOUR, MINUTE
-from processing.diagnosis.drift.check import channel_drift, find_drift, spectral_outliers
+from processing.diagnosis.drift.check import channel_drift, find_drift
 from processing.diagnosis.drift.evidence import Evidence, gather
 from processing.instrument import Atmosphere, Instrument
 from processing.navigation import Navigation
@@ -55,7 +55,6 @@ def test_overcast_and_night_say_nothing(sky):
     evidence = gather(seen, [], Instrument(), calibration)
     assert not evidence.says_anything
     assert find_drift("sun", [evidence], calibration) == channel_drift([evidence], calibration) == []
-    assert spectral_outliers(seen, Instrument(), calibration) == []
     with pytest.raises(ValueError, match="at least one observation"):
         gather(seen.take(slice(0)), [], Instrument(), calibration)
 
@@ -64,11 +63,11 @@ def test_a_pyrheliometer_is_one_channel_and_its_negative_aod_is_found():
     def too_small(right):
         return (Constant(BROADBAND, right[0].v0 * 0.8, valid_from_ns=0),)
 
-    for constants, expected in (None, []), (too_small, ["drift/sun"]):
+    for constants, expected in (None, []), (too_small, [()]):
         _, seen, calibration = morning((BROADBAND,), constants)
         evidence = gather(seen, [], Instrument(), calibration)
         assert evidence.channels == (BROADBAND,)
-        assert [finding.key for finding in find_drift("sun", [evidence], calibration)] == expected
+        assert [finding.channels for finding in find_drift("sun", [evidence], calibration)] == expected
 
 
 def test_json_gives_the_same_findings_and_is_small():
@@ -90,7 +89,7 @@ def test_shifted_evidence_is_that_of_a_simulated_change_of_gain():
         np.testing.assert_allclose(ours.langley_v0, theirs.langley_v0, rtol=0.001)
 
 
-def test_a_cleaning_leaves_the_blocks_after_it():
+def test_a_change_of_hardware_leaves_the_blocks_after_it():
     half = next(half for half in quiet().history if len(half.time) > 8)
     rest = half.since(int(half.time[5]))
     assert np.isnan(rest.langley_v0).all()
