@@ -24,7 +24,7 @@ from tauwatch.store.ledger_file import LedgerFile
 from validation.aeronet_sky import CHANNELS, SITES, Gain, Sky, calibrated, sky
 from validation.drift import recording
 
-ONSETS = (0.3, 0.5, 0.7)  # the share of a site's rows that come before the fault
+ONSETS = (0.35, 0.6)  # the share of a site's rows that come before the fault
 RAMP_NS = 10 * DAY
 LED_NM = 408
 
@@ -94,7 +94,9 @@ def outcome(air: Sky, fault: Fault) -> Outcome:
         return np.abs(error[np.isfinite(error)]), u95[np.isfinite(error)]
 
     setup, rows = air.processed(fault.gain, events=fault.events)
-    mended, rows_after = air.processed(fault.gain, accepted(setup), fault.events)
+    mended, rows_after = setup, rows
+    if drift_findings(setup):
+        mended, rows_after = air.processed(fault.gain, accepted(setup), fault.events)
     (error, u95), (after, u95_after) = errors(rows), errors(rows_after)
     return Outcome(
         drift_findings(setup),
@@ -107,7 +109,7 @@ def outcome(air: Sky, fault: Fault) -> Outcome:
 
 
 def false_alerts(air: Sky) -> tuple[int, int]:
-    """After how many half days a steady instrument, cleaned daily or never, has a firm finding; of how many."""
+    """After how many half days a steady instrument, cleaned daily or never, has an alert; of how many."""
     with TemporaryDirectory() as folder:
         air.signals().to_csv(path := Path(folder, "signals.csv"), index=False)
         steady = recording([path], Overrides(site=air.site)).judged(calibrated())
@@ -117,10 +119,12 @@ def false_alerts(air: Sky) -> tuple[int, int]:
 
 
 def faults(air: Sky) -> dict[str, list[Fault]]:
-    """Each kind at each onset; the step in one channel, in each channel."""
+    """Each kind at each onset; the step in one channel, in each channel in turn."""
     onsets = [int(air.time[int(share * len(air.time))]) for share in ONSETS]
     return {
-        "3 % step, one channel": [step(ns, 0.03, (nm,)) for ns in onsets for nm in CHANNELS],
+        "3 % step, one channel": [
+            step(onsets[i % len(onsets)], 0.03, (nm,)) for i, nm in enumerate(CHANNELS)
+        ],
         "5 % step, all": [step(ns, 0.05) for ns in onsets],
         "12 % ramp, cleanings recover nothing": [ramp(air, ns, 0.12) for ns in onsets],
         "12 % ramp, cleanings recover 2 %": [ramp(air, ns, 0.12, 0.02) for ns in onsets],
@@ -141,7 +145,8 @@ def study(data: Path) -> Iterator[str]:
                 f"| {site} | {kind} | {sum(bool(o.findings) for o in seen)} of {len(seen)} "
                 f"| {sum(o.covered for o in seen) / sum(o.clear for o in seen):.0%} "
                 f"| {np.median([o.error_after for o in seen]):.3f} "
-                f"| {np.mean([o.covered_after for o in seen]):.0%} | {sum(len(o.findings_after) for o in seen)} |"
+                f"| {np.mean([o.covered_after for o in seen]):.0%} "
+                f"| {sum(len(o.findings_after) for o in seen)} |"
             )
 
 

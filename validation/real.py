@@ -9,7 +9,17 @@ from processing.flags import quality
 from processing.instrument import Mounting
 from tauwatch.batch import process as batch
 from tauwatch.batch.plan import Overrides, plan
-from validation import drift, langley, led_santiago, microtops, palaiseau, ripple, sao_paulo, screening
+from validation import (
+    drift,
+    drift_real_aerosol,
+    langley,
+    led_santiago,
+    microtops,
+    palaiseau,
+    ripple,
+    sao_paulo,
+    screening,
+)
 from validation.coverage import coverage
 from validation.page import section, share, table, text
 
@@ -165,6 +175,24 @@ def drift_monitor(data: Path) -> str:
     )
 
 
+def drift_under_real_aerosol(data: Path) -> str:
+    """Faults put into signals made from AERONET's rows, and a photometer that really degrades."""
+    lines = list(drift_real_aerosol.study(data))
+    _, covered = drift_real_aerosol.degrading_led(data)
+    led = (
+        f"- LED photometer of 2018, {when}: {share:.0%} of {n} within u95."
+        for when, (n, share) in covered.items()
+    )
+    return section(
+        "Drift under real aerosol",
+        text("""Signals are made from AERONET's rows, and a loss begins after 35 % or 60 % of them. The shares
+            are of the later `clear` values; the target is 90 %, and 80 % for the LED photometer. A loss in
+            all channels shows only in half days that span a range of air mass."""),
+        "\n".join([*(f"- {line}" for line in lines if line[0] != "|"), *led]),
+        "\n".join(line for line in lines if line[0] == "|"),
+    )
+
+
 SECTIONS = (
     coverage,
     polarstern,
@@ -174,4 +202,5 @@ SECTIONS = (
     cloud_screen,
     calibration,
     drift_monitor,
+    drift_under_real_aerosol,
 )

@@ -27,7 +27,9 @@ def from_findings(
         if _distance(shown, present) > _SAME or any(c.per_day and c not in present for c in new):
             constants += new
             old = _holding(present, shown.valid_from_ns)
-            fits = sum(f.accepted and f.channel == channel and f.start_ns >= new[0].valid_from_ns for f in langleys)
+            fits = sum(
+                f.accepted and f.channel == channel and f.start_ns >= new[0].valid_from_ns for f in langleys
+            )
             changes.append(Change(channel, shown.v0, shown.relative_u95, fits, old.v0 if old else None))
     if not constants:
         return None
@@ -50,13 +52,13 @@ def _overlaid(findings: Sequence[Finding], present: list[Constant], channel: int
     first_ns = min(own[0].valid_from_ns for own, _ in layers)
     # Where there is no V0 to return to, a correction goes on.
     layers += [(present, LATEST), *((own, LATEST) for own, _ in reversed(layers))]
-    times = {c.valid_from_ns for own, _ in layers for c in own} | {end + 1 for _, end in layers if end < LATEST}
+    times = {c.valid_from_ns for own, _ in layers for c in own} | {
+        end + 1 for _, end in layers if end < LATEST
+    }
     constants, before = [], None
     for time_ns in sorted(time_ns for time_ns in times if time_ns >= first_ns):
         holding = next(
-            own[index]
-            for own, end_ns in layers
-            if time_ns <= end_ns and (index := _index(own, time_ns)) >= 0
+            own[index] for own, end_ns in layers if time_ns <= end_ns and (index := _index(own, time_ns)) >= 0
         )
         if holding is not before:
             constants.append(holding.since(time_ns))

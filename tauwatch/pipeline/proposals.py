@@ -32,7 +32,9 @@ def consider(store: LedgerFile, setup: Setup, half_days: Sequence[HalfDay], now_
     langleys = [fit for half in half_days for fit in half.without(setup.diagnosis.spoiling).langleys]
     findings = [found for found in setup.diagnosis.findings if found.firm and found.cause not in SPOILS_BEAMS]
     # Fits are pooled only from a time in which the instrument did not change.
-    edges = [(f.begun_by_ns or f.span.start) if f.lasts else f.span.end for f in findings if f.cause == Cause.DRIFT]
+    edges = [
+        (f.begun_by_ns or f.span.start) if f.lasts else f.span.end for f in findings if f.cause == Cause.DRIFT
+    ]
     last_ns = max((half.evidence.end_ns for half in half_days if half.evidence.says_anything), default=now_ns)
 
     def with_proposal(ledger: Ledger) -> Ledger:
@@ -136,7 +138,9 @@ def _change(estimate: Estimate, present: Constant | None) -> Change:
 def _refused(ledger: Ledger, start_ns: int) -> list[Entry]:
     """The present period's proposals that were accepted and then rolled back."""
     undone = (ledger.entries[number - 1] for number in sorted(ledger.undone))
-    return [entry for entry in undone if entry.kind in ("langley", "correction") and entry.time_ns >= start_ns]
+    return [
+        entry for entry in undone if entry.kind in ("langley", "correction") and entry.time_ns >= start_ns
+    ]
 
 
 def _was_rolled_back(proposal: Proposal, ledger: Ledger) -> bool:

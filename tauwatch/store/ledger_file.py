@@ -56,10 +56,6 @@ class LedgerFile:
         """The same, period by period, each with its method, who and why."""
         return self.ledger(instrument).versions()
 
-    def period_start_ns(self, instrument: str) -> int | None:
-        """The last hardware change. Evidence from before it does not count."""
-        return self.ledger(instrument).period_start_ns()
-
     def calibrated_ns(self, instrument: str) -> int | None:
         """When the newest version was measured or, if that is not known, entered."""
         versions = self.versions(instrument)

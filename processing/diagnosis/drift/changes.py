@@ -70,7 +70,8 @@ class Search:
         """Each series' coefficients, and their covariance."""
         weighted = self.weight[..., None] * design
         covariance = np.linalg.inv(design.T @ weighted + _TINY * np.eye(design.shape[1]))
-        return (covariance @ (weighted * self.value[..., None]).sum(axis=1)[..., None])[..., 0], covariance
+        moments = (weighted * self.value[..., None]).sum(axis=1)
+        return (covariance @ moments[..., None])[..., 0], np.asarray(covariance, float)
 
     @cached_property
     def _day(self) -> FloatArray:
@@ -112,7 +113,9 @@ class Search:
         design = self.design(shapes)
         coefficients, covariance = self.solved(design)
         left = self.value - coefficients @ design.T
-        terms = self.weight[..., None] * np.dstack([left, np.broadcast_to(design, (len(left), *design.shape))])
+        terms = self.weight[..., None] * np.dstack(
+            [left, np.broadcast_to(design, (len(left), *design.shape))]
+        )
         if excursions:
             first, last = self._pairs
             total = terms.cumsum(axis=1)

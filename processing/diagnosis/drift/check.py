@@ -91,7 +91,11 @@ def channel_drift(
 
 
 def _findings(
-    name: str, period: HardwarePeriod, assessed: Assessment, calibration: Calibration, earlier: Sequence[Finding]
+    name: str,
+    period: HardwarePeriod,
+    assessed: Assessment,
+    calibration: Calibration,
+    earlier: Sequence[Finding],
 ) -> Iterator[Finding]:
     history, channels = assessed.history, assessed.history.newest.channels
     for one in assessed.asymmetries:
@@ -124,7 +128,7 @@ def _findings(
 def _margins(
     offset: Offset, episode: Episode, found: Sequence[tuple[Offset, Episode]], channels: tuple[int, ...]
 ) -> Iterator[Margin]:
-    """One that is not firm widens the uncertainty without a flag. So do those that may be at fault instead."""
+    """No flag goes with one that is not firm, nor with channels that may be at fault instead."""
     if not episode.large:
         return
     own = () if offset.channel is None else (offset.channel,)

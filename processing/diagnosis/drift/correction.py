@@ -18,7 +18,7 @@ _U95_RATIO = 1.3  # and its uncertainty within this factor
 def correction(
     calibration: Calibration, channel: int, span: Span, episodes: Sequence[Episode]
 ) -> list[Constant]:
-    """A channel's constants for a period, from all the episodes that bear on it, and then its old V0 again."""
+    """A channel's constants for a period, from all the episodes that bear on it, and then its old V0."""
     times = [span.start, *(c.valid_from_ns for c in calibration.constants if c.channel == channel)]
     times += [time_ns for episode in episodes for time_ns in episode.edges.tolist()]
     start = np.unique([time_ns for time_ns in times if span.start <= time_ns <= span.end])
@@ -40,9 +40,13 @@ def correction(
             constants[-1] = replace(before, relative_u95=max(before.relative_u95, round(own_u95, 4)))
             continue
         per_day = (last_v0 - v0) * DAY / max(end_ns - start_ns, 1)
-        constants.append(Constant(channel, float(f"{v0:.6g}"), round(own_u95, 4), start_ns, float(f"{per_day:.6g}")))
+        constants.append(
+            Constant(channel, float(f"{v0:.6g}"), round(own_u95, 4), start_ns, float(f"{per_day:.6g}"))
+        )
     period = calibration.period_at(span.end + 1) if constants and span.end < LATEST else None
-    return constants + [c.since(span.end + 1) for c in (period.constants if period else ()) if c.channel == channel]
+    return constants + [
+        c.since(span.end + 1) for c in (period.constants if period else ()) if c.channel == channel
+    ]
 
 
 def _corrected(

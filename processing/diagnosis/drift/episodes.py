@@ -81,8 +81,12 @@ def episodes(curve: Curve, span: Span, least: float, excluded: Sequence[Span] = 
         cell_sd = np.minimum(sd[cells], sd[cells][away[cells]].max())
         parts = [part.evidence for part in curve.measured if part.start_ns <= last and part.end_ns >= first]
         fitted = curve.holding_z[rows[cells]].max() >= HOLDING_Z
-        begun = [c for c in curve.changes if c.size * sign[told] > 0 and c.earliest_ns <= first <= c.latest_ns]
-        timing = np.maximum(np.abs(possible[:3] - possible[1]), np.abs(possible[3:] - possible[4])).max(axis=0)
+        begun = [
+            c for c in curve.changes if c.size * sign[told] > 0 and c.earliest_ns <= first <= c.latest_ns
+        ]
+        timing = np.maximum(np.abs(possible[:3] - possible[1]), np.abs(possible[3:] - possible[4])).max(
+            axis=0
+        )
         found.append(
             Episode(
                 curve=curve,

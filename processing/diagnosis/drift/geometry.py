@@ -104,7 +104,9 @@ def _tilt_at_turns(history: History, span: Span) -> list[Asymmetry]:
         after = first + MOST_TURNS
         turns = slice(max(min(first, len(y) - MOST_TURNS), 0), after)
         size, sd = np.degrees(_tilt(x[turns], y[turns])).tolist()
-        own = Span(int(time[first]) if first else span.start, int(time[after]) - 1 if after < len(y) else span.end)
+        own = Span(
+            int(time[first]) if first else span.start, int(time[after]) - 1 if after < len(y) else span.end
+        )
         effect = float(np.radians(size)) * _TYPICAL_SINE
         one = Asymmetry("turns", size, sd, effect, own, ((own, size + 2 * sd),))
         if one.holds and found and found[-1].span.end + 1 == own.start:
@@ -140,4 +142,6 @@ def _tilt_over_noon(history: History, mornings: IntArray, span: Span) -> Iterato
             days = ((time >= one.onset.start_ns) & (time <= one.span.end)).sum()
             bounds = tuple((cell, size * to_deg) for cell, size in one.bounds())
             if days >= FEWEST_DAYS:
-                yield Asymmetry("noon", abs(one.size) * to_deg, one.sd * to_deg, abs(one.size), one.span, bounds)
+                yield Asymmetry(
+                    "noon", abs(one.size) * to_deg, one.sd * to_deg, abs(one.size), one.span, bounds
+                )

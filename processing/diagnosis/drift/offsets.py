@@ -22,6 +22,7 @@ HIDDEN_SLANT_AOD = 0.1  # the aerosol that a gain has to outweigh before AOD tur
 ALTERNATIVE_SHARE = 0.75  # of a channel's z, from which another may be at fault in its place
 ALTERNATIVE_CHI2 = 9.0  # unless that fits worse by this much
 LOSS_FAVOUR = 1.15  # between two such: filters lose transmission more often than they gain it
+FALLEN_CHI2 = 6.0  # a channel's loss seldom puts its ratio to the others right
 RECENT_HALF_DAYS = 3
 _OVERRIDING_Z = 3 * FIRM_Z
 
@@ -64,7 +65,9 @@ def offsets(
             break
         trusted[worst] = False
         close = (z >= ALTERNATIVE_SHARE * z[worst]) & (z**2 >= z[worst] ** 2 - ALTERNATIVE_CHI2)
-        alternatives[worst] = [(i, found[i]) for i in np.flatnonzero(close & (losing != losing[worst])).tolist()]
+        alternatives[worst] = [
+            (i, found[i]) for i in np.flatnonzero(close & (losing != losing[worst])).tolist()
+        ]
     for index, offset in enumerate(found[:-1]):
         if offset.curve.strength >= HOLDING_Z and (not trusted[index] or index == worst):
             found[index] = replace(
@@ -90,7 +93,9 @@ class _Fitter:
         self._history, self._renewed_ns, self._shapes = history, renewed_ns, shapes
         self._own = [history.intercepts, history.spectra()]
         self._others = [history.against(name, halves) for name, halves in colocated.items()]
-        self._recent = slice(int(history.block_start.searchsorted(history.start[-RECENT_HALF_DAYS:][0])), None)
+        self._recent = slice(
+            int(history.block_start.searchsorted(history.start[-RECENT_HALF_DAYS:][0])), None
+        )
         u95 = np.column_stack([history.v0_u95, np.median(history.v0_u95, axis=1)])
         self._tolerance = np.maximum(u95, LEAST_OFFSET)
 
@@ -122,7 +127,9 @@ class _Fitter:
         """With each step placed to the half hour, where the spectra of the blocks show it."""
         changes, time = [], self._history.block_start
         for change in curve.changes:
-            rows = slice(max(time.searchsorted(change.earliest_ns) - 2, 0), time.searchsorted(change.latest_ns) + 2)
+            rows = slice(
+                max(time.searchsorted(change.earliest_ns) - 2, 0), time.searchsorted(change.latest_ns) + 2
+            )
             blocks = None if change.is_ramp else self._block_series(rows, trusted)
             seen = self._block_curve(rows, blocks, column).changes if blocks else ()
             alike = [step for step in seen if not step.is_ramp and 0.5 < step.size / change.size < 2]
@@ -144,8 +151,10 @@ class _Fitter:
         return trend(start, history.block_end[rows], [blocks], column, self._limits(column, tolerance))
 
     def _limits(self, column: int, tolerance: FloatArray) -> Limits:
+        common = column == len(self._history.newest.channels)
         return Limits(
-            least_change=LEAST_CHANGE if column < len(self._history.newest.channels) else LEAST_GREY_CHANGE,
+            least_change=LEAST_GREY_CHANGE if common else LEAST_CHANGE,
+            fallen_chi2=0 if common else FALLEN_CHI2,
             tolerance=tolerance,
             holding_share=HOLDING_SHARE if self._history.calibrated else 1.0,
             renewed_ns=self._renewed_ns,

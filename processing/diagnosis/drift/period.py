@@ -59,7 +59,9 @@ def assess(
     history = History(period.halves, lambda time: calibration.at(time, channels))
     lopsided = asymmetries(history, period.span)
     mistimed = [one.span for one in lopsided if one.kind == "clock" and one.firm]
-    halves = [h for h in period.halves if not any(s.start <= h.end_ns and h.start_ns <= s.end for s in mistimed)]
+    halves = [
+        h for h in period.halves if not any(s.start <= h.end_ns and h.start_ns <= s.end for s in mistimed)
+    ]
     if not halves:
         return Assessment(history, lopsided, ())
     recovered = recoveries(history, period.cleanings)

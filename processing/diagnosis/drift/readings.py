@@ -64,7 +64,9 @@ class History:
         self.v0_u95 = np.where(np.isnan(u95), self._by_channel("v0_u95"), u95)
         self.v0_u95 = np.where(np.isnan(self.v0_u95), self.newest.v0_u95, self.v0_u95)
         steady = np.abs(np.log(last / first)) <= MOST_CHANGE_IN_FIT
-        self.langley = np.where(steady, np.log(self._by_channel("langley_v0") / np.sqrt(first * last)), np.nan)
+        self.langley = np.where(
+            steady, np.log(self._by_channel("langley_v0") / np.sqrt(first * last)), np.nan
+        )
         self.noise_sd = np.nan_to_num(median(self._by_channel("noise_sd")))
         self.time, self.airmass = self.by_block("time"), self.by_block("airmass")
         self.block_start = np.concatenate([half.time for half in halves])

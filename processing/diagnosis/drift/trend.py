@@ -15,6 +15,7 @@ from processing.robust import median
 
 LEAST_SCATTER_RATIO = 0.6  # a quiet site narrows the expected scatter this far, of the common level alone
 _LATER_BASELINE_CHI2 = 3.0  # V0 is likelier to have been right at first, or when it was renewed, than later
+_BASELINE_TOLERANCES = 1.5  # a level further off than this is no baseline
 _SUPPORTING_Z = 2.0
 _ROWS_LATELY = 6
 
@@ -37,6 +38,7 @@ class Limits:
     least_change: float
     tolerance: FloatArray  # by row: the least error that counts where no change was seen
     holding_share: float = HOLDING_SHARE  # of the tolerance
+    fallen_chi2: float = 0.0  # against a baseline that a loss led to
     renewed_ns: Sequence[int] = ()  # when a new V0 came into force
     too_high: BoolArray | None = None  # by row: the error is known to be positive
 
@@ -56,7 +58,9 @@ def series(readings: Readings, trusted: BoolArray, shapes: FloatArray, *, robust
     )
     least_ratio = np.append(np.ones(len(trusted)), LEAST_SCATTER_RATIO)
     ratio = np.maximum(scatter_ratio(value, sd), least_ratio)
-    return replace(weighed(value, sd * ratio, readings.lasting, _usual(bias_sd), robust=robust), name=readings.name)
+    return replace(
+        weighed(value, sd * ratio, readings.lasting, _usual(bias_sd), robust=robust), name=readings.name
+    )
 
 
 def weighed(
@@ -100,13 +104,14 @@ def trend(start: IntArray, end: IntArray, several: Sequence[Series], column: int
     timing = [_timing(search, shape, shapes, start, end) for shape in shapes]
 
     at_least = np.abs(level) - 2 * level_sd
-    off = (at_least >= tolerance) & (np.abs(level) >= FIRM_Z * level_sd)
+    off = (at_least >= _BASELINE_TOLERANCES * tolerance) & (np.abs(level) >= FIRM_Z * level_sd)
     off |= False if limits.too_high is None else limits.too_high[rows]
     misfit = level**2 / (level_sd**2 + tolerance**2 / 4) + off * 1e6
     costs = {0: misfit[0]}
     for (_, row), (_, _, earliest_ns, latest_ns) in zip(shapes, timing, strict=True):
         renewed = any(earliest_ns <= time_ns <= latest_ns for time_ns in limits.renewed_ns)
         costs[row] = misfit[row] + (-1 if renewed else _LATER_BASELINE_CHI2)
+        costs[row] += limits.fallen_chi2 * (not renewed and level[row] < level[0])
     base = min(costs, key=lambda row: costs[row])
 
     if shapes and not off[base]:  # that the baseline's error is nil is one more reading
@@ -124,7 +129,9 @@ def trend(start: IntArray, end: IntArray, several: Sequence[Series], column: int
 
     def z(tolerance_share: float, change_share: float) -> FloatArray:
         by_level = (at_least >= tolerance_share * tolerance) * beyond / level_sd
-        return np.asarray(np.maximum(by_level, (moved >= change_share * limits.least_change) * moved / change_sd))
+        return np.asarray(
+            np.maximum(by_level, (moved >= change_share * limits.least_change) * moved / change_sd)
+        )
 
     holding_z = z(limits.holding_share, HOLDING_SHARE)
     worst = int(holding_z.argmax())

@@ -19,7 +19,11 @@ def of_episode(name: str, offset: Offset, episode: Episode, airmass: float, clea
     """Without margins or correction. `airmass` is the highest sun's; it has outlasted so many `cleanings`."""
     size, effect, span = math.expm1(episode.size), -episode.size / airmass, episode.span
     u95, lasts = 2 * episode.sd * (1 + size), span.end >= LATEST
-    who = "All channels read" if offset.channel is None else f"The {offset.channel} nm channel read{'s' * lasts}"
+    who = (
+        "All channels read"
+        if offset.channel is None
+        else f"The {offset.channel} nm channel read{'s' * lasts}"
+    )
     least = "at least " if episode.evidence == (NEGATIVE_AOD,) else "" if lasts else "up to "
     cause, action = _common_cause(episode, cleanings) if offset.channel is None else _channel_cause(episode)
     if not lasts:
@@ -56,7 +60,9 @@ def of_asymmetry(name: str, found: Asymmetry, airmass: float) -> Finding:
         amount = f"the clock were roughly {abs(found.size):.1f} min {'fast' if found.size > 0 else 'slow'}"
         cause, key = "A wrong clock, or a wrong longitude.", "clock_error_min"
         flag = Flag.SUSPECT_TIME_OR_PLACE.value
-        margins = [Margin(span=s, flags=flag, zenith_deg=rounded_up(DEG_PER_MINUTE * b)) for s, b in found.bounds]
+        margins = [
+            Margin(span=s, flags=flag, zenith_deg=rounded_up(DEG_PER_MINUTE * b)) for s, b in found.bounds
+        ]
         action = "Compare the logger's clock, its time zone and the position with GPS, and correct them."
     else:
         sign = (

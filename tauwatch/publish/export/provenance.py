@@ -78,7 +78,9 @@ def ledger_versions(instrument: str, ledger: Ledger) -> dict[tuple[str, int], Or
 
 
 def _origin(entry: Entry) -> str:
-    source = entry.source if entry.kind in ("langley", "correction") else PureWindowsPath(entry.source).name  # no folders
+    source = (
+        entry.source if entry.kind in ("langley", "correction") else PureWindowsPath(entry.source).name
+    )  # no folders
     made = f"entered {iso_date(entry.made_ns)} by {entry.who}"
     return "; ".join(
         filter(None, [f"{_METHODS.get(entry.kind, entry.kind)} {source}".strip(), made, entry.why])

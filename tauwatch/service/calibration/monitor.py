@@ -168,7 +168,7 @@ class CalibrationMonitor:
     def _publish_drift(self, setup: Setup, halves: list[HalfDay], now_ns: int) -> None:
         name, at_ns = setup.name, halves[-1].evidence.end_ns
         history = [half.evidence for half in halves]
-        drifts = channel_drift(history, setup.calibration, period_start_ns=self._store.period_start_ns(name))
+        drifts = channel_drift(history, setup.calibration, events=setup.events)
         with transaction(self._db):
             save_state(self._db, DRIFT_KEY + name, [asdict(drift) for drift in drifts], now_ns)
             points = drift_points(self._publisher.tags(name), drifts, at_ns)

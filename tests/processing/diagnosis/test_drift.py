@@ -29,11 +29,7 @@ def with_blocks(one, change):
 def test_a_step_is_named_with_its_size(channel, gain):
     (found,) = findings(stepped(quiet(), channel, 24, gain))
     assert (found.channels, found.firm, found.lasts) == ((channel,), True, True)
-    assert (
-        abs(found.size - (gain - 1))
-        <= found.size_u95
-        < (0.05 if channel == 380 else 0.03)
-    )
+    assert abs(found.size - (gain - 1)) <= found.size_u95 < (0.05 if channel == 380 else 0.03)
     assert found.aod_effect == pytest.approx(-np.log(gain), rel=0.4)
     assert "filter" in found.explanation
 
