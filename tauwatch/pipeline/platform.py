@@ -33,6 +33,7 @@ class Platform:
     def __init__(self, db: Database, station: Station) -> None:
         self._station = station
         self.tracks = {quantity: Track(db, f"platform/{quantity}", Series) for quantity in _REACH}
+        self._steady_until: int | None = None  # the newest fix, if no jump is in its reach; it saves reading
 
     def add(self, readings: Readings) -> dict[Quantity, list[Span]]:
         """Take readings, and say which periods they lie in."""
@@ -47,11 +48,8 @@ class Platform:
         """The period in which the readings of `span` enter the quantity's value."""
         if quantity in HOLDS_FOR:
             return Span(span.start, self._neighbour(quantity, span.end, 1))
-        if quantity is Quantity.LATITUDE:  # a fix has a say in which of its neighbours are believed
-            around = span.widened(REACH_NS + MINUTE)
-            fixes = self.navigation(POSITION[:2], span).fixes
-            if fixes is not None:
-                return around
+        if quantity is Quantity.LATITUDE and self._station.site is None and self._jumps_near(span):
+            return span.widened(REACH_NS + MINUTE)  # a fix has a say in which of its neighbours are believed
         count = 2 if quantity in (Quantity.ROLL, Quantity.PITCH) else 1
         return Span(self._neighbour(quantity, span.start, -count), self._neighbour(quantity, span.end, count))
 
@@ -77,6 +75,18 @@ class Platform:
         for quantity, value in zip(POSITION, (site.latitude, site.longitude, site.altitude_m), strict=True):
             series[quantity] = Series(time=time, value=np.full(len(time), value))
         return Navigation(series)
+
+    def _jumps_near(self, span: Span) -> bool:
+        """Whether any fix in reach of some new ones is at an impossible speed from the one before."""
+        last, reach = self._steady_until, 2 * REACH_NS + 2 * MINUTE
+        newest = not self.tracks[Quantity.LATITUDE].holds(span.end + 1, span.end + reach)
+        start = span.start - reach
+        if last is not None and newest and start < last <= span.start:
+            start = last
+        read = ((quantity, self.tracks[quantity].read(start, span.end + reach)) for quantity in POSITION[:2])
+        jumps = Navigation({quantity: found for quantity, found in read if found}).fixes is not None
+        self._steady_until = span.end if newest and not jumps else None
+        return jumps
 
     def _neighbour(self, quantity: Quantity, time: int, count: int) -> int:
         """When the count-th reading after a time (before it, if negative) was, or the end of its reach."""
