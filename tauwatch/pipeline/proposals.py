@@ -31,6 +31,7 @@ def consider(store: LedgerFile, setup: Setup, half_days: Sequence[HalfDay], now_
     """
     langleys = [fit for half in half_days for fit in half.without(setup.diagnosis.spoiling).langleys]
     findings = [found for found in setup.diagnosis.findings if found.firm and found.cause not in SPOILS_BEAMS]
+    offers = [found for found in setup.diagnosis.findings if found.correction]  # a first V0 raises no alert
     # Fits are pooled only from a time in which the instrument did not change.
     edges = [
         (f.begun_by_ns or f.span.start) if f.lasts else f.span.end for f in findings if f.cause == Cause.DRIFT
@@ -39,7 +40,7 @@ def consider(store: LedgerFile, setup: Setup, half_days: Sequence[HalfDay], now_
 
     def with_proposal(ledger: Ledger) -> Ledger:
         start_ns = _start_ns(ledger, langleys, max(edges, default=None))
-        proposal, waiting_for = from_findings(findings, ledger.calibration, langleys, last_ns), _AN_OPERATOR
+        proposal, waiting_for = from_findings(offers, ledger.calibration, langleys, last_ns), _AN_OPERATOR
         if proposal is None:
             proposal, waiting_for = _from_langleys(ledger, langleys, start_ns)
         elif _was_rolled_back(proposal, ledger):

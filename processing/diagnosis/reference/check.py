@@ -132,8 +132,7 @@ def _with_end(run: Run, whole: Run) -> list[Constant]:
     if last.span.end >= LATEST or last.constant is None or not constants:
         return constants
     after = next((p for p in whole if p.seen.start > last.seen.end and p.span.start <= last.span.end), None)
-    end_ns, old = after.from_ns if after else last.span.end + 1, last.constant
-    return [*constants, replace(old, v0=float(old.v0_at(end_ns)), valid_from_ns=end_ns)]
+    return [*constants, last.constant.since(after.from_ns if after else last.span.end + 1)]
 
 
 def _margins(run: Run) -> Iterator[Margin]:

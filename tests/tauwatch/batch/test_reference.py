@@ -13,11 +13,13 @@ from processing.arrays import DAY, MINUTE
 from processing.calibration.bursts import lowest_of_bursts
 from processing.diagnosis.record import Event
 from processing.flags import Flag
-from processing.v0 import Calibration
+from processing.v0 import ALWAYS, Calibration
 from tauwatch.batch import process as batch
 from tauwatch.batch.plan import Overrides, plan
+from tauwatch.pipeline.proposals import consider
 from tauwatch.pipeline.reference_files import read_reference_file
 from tauwatch.store.ledger import Entry, layered
+from tauwatch.store.ledger_file import LedgerFile
 from tests.support.aod_series import series
 from tests.support.commands import succeed
 from tests.support.engine import Bench
@@ -111,10 +113,11 @@ def test_a_change_of_hardware_ends_a_finding_and_its_correction(tmp_path, sky, a
     assert v0[:, 0] == pytest.approx([0.9 * V0[500], V0[500]], rel=0.004)
 
 
-def test_an_instrument_without_v0_gets_its_first(tmp_path, sky, aeronet):
-    setup, _ = processed(tmp_path, sky, lambda time: 1.02, aeronet[:3], calibration=None)
-    first = {c.channel: c.v0 / 1.02 for found in setup.diagnosis.findings for c in found.correction}
-    assert first == pytest.approx(V0, rel=0.01)
+def test_an_instrument_without_v0_is_proposed_its_first(tmp_path, sky, aeronet):
+    setup, _ = processed(tmp_path, sky.between(0, day(sky, 2)), lambda time: 1.02, aeronet[:2], None)
+    proposal = consider(LedgerFile(tmp_path), setup, [], int(sky.time[-1]))
+    assert {c.channel: c.v0 / 1.02 for c in proposal.constants} == pytest.approx(V0, rel=0.01)
+    assert proposal.valid_from_ns == ALWAYS
 
 
 def test_transfer_splits_at_a_step(tmp_path, sky, aeronet):
