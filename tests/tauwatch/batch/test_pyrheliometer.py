@@ -80,8 +80,8 @@ def pair(data, tmp_path_factory):
     folder = tmp_path_factory.mktemp("pair")
     header, *rows = (data / "broadband/midc_raw_20181018.txt").read_bytes().splitlines(keepends=True)
     sister = [b"time,dni_500,dni_870,pwv_cm\n"] + [
-        f"2018-10-18T18:{minute:02}:00Z,{0.001 if minute == 30 else 1.5},{0.0001 if minute == 30 else 0.9},"
-        f"{1 + minute / 100}\n".encode()
+        f"2018-10-18T18:{minute:02}:00Z,{0.001 if minute == 30 else 1.5 + minute / 5000:.4f},"
+        f"{0.0001 if minute == 30 else 0.9 + minute / 10000:.4f},{1 + minute / 100}\n".encode()
         for minute in range(60)
     ]
     lines = {"chp1": [header, *rows[630:810]], "sister": sister}
