@@ -14,6 +14,7 @@ from processing.spans import Span
 from tauwatch.batch.process import Outcome
 from tauwatch.config.station import Setup
 from tauwatch.pipeline.diagnosis import REACH_NS
+from tauwatch.pipeline.references import ReferenceFiles
 from tauwatch.publish.summary import REMEDIES, finding_lines
 from tauwatch.reprocess.archive import Archive
 from tauwatch.reprocess.days import beams_needed, measure_jobs, observe_jobs, samples_of, with_water_source
@@ -88,7 +89,8 @@ class Reprocessed:
 def reprocess(origin: Origin, period: Span, workshop: Workshop) -> Reprocessed:
     """Decode every byte once, then measure, check and screen each instrument's days side by side."""
     station, wanted = origin.station, origin.wanted
-    needed = bearing_on(wanted, station)
+    needed, references = bearing_on(wanted, station), ReferenceFiles(station)
+    references.refresh()
     beams = beams_needed(whole_days(period).widened(REACH_NS))
     records = origin.decode(workshop, beams)
     decoded, extents = Catalogue(records), _extents(records)
@@ -101,10 +103,11 @@ def reprocess(origin: Origin, period: Span, workshop: Workshop) -> Reprocessed:
             remedy = "add the ship's navigation, or give the position of a fixed site"
             raise _refusal(problems, f"nothing says where {lost[0]} was; {remedy}")
     measured = workshop.do("Measuring", measure_jobs(station, needed, decoded, beams))
-    station = diagnosed(station, needed, decoded, measured, period, workshop)
+    station = diagnosed(station, needed, references, decoded, measured, period, workshop)
     wanted = tuple(setup for setup in station.setups if setup.name in {each.name for each in wanted})
     observed = workshop.do("Screening", observe_jobs(station, wanted, decoded, Catalogue(measured), period))
     problems += [problem for piece in measured for problem in piece.problems]
+    problems += references.problems.messages()
     if not any(piece.spans for piece in observed):
         held = (f"; {name} has data from {iso_time(a)} to {iso_time(b)}" for name, (a, b) in extents.items())
         raise _refusal(problems, f"the period holds no whole observation{''.join(held)}")

@@ -3,11 +3,13 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
+from ingest.problems import InputError
 from processing.diagnosis.finding import Finding
 from processing.records import Readings
 from tauwatch.config.station import Station
 from tauwatch.pipeline.core import Pipeline
 from tauwatch.pipeline.diagnosis import diagnose_all
+from tauwatch.pipeline.references import ReferenceFiles
 from tauwatch.publish import findings as words
 from tauwatch.publish.terminal import PartReport
 from tauwatch.service.check.listen import Hearing
@@ -20,7 +22,12 @@ def finding_parts(
     station: Station, hearings: Sequence[Hearing], store: LedgerFile, standing: Standing
 ) -> Iterator[PartReport]:
     """A part for each instrument that has findings. Stored ones that have ended are no fault."""
-    heard = _heard_findings(station, hearings, store)
+    references = ReferenceFiles(station)
+    unread: list[InputError] = []
+    references.refresh(unread.append)
+    if unread:
+        yield PartReport("reference files", faults=list(map(str, unread)))
+    heard = _heard_findings(station, hearings, store, references)
     for name in (setup.name for setup in station.setups):
         stored = [each for each in standing.findings.get(name, []) if each["lasts"]]
         known = [(each["cause"], each["channels"]) for each in stored]
@@ -31,7 +38,7 @@ def finding_parts(
 
 
 def _heard_findings(
-    station: Station, hearings: Sequence[Hearing], store: LedgerFile
+    station: Station, hearings: Sequence[Hearing], store: LedgerFile, references: ReferenceFiles
 ) -> dict[str, Sequence[Finding]]:
     setups = {setup.name: store.in_force(setup) for setup in station.setups}
     with temporary_store() as db:
@@ -44,5 +51,5 @@ def _heard_findings(
                 builder.add(hearing.samples, 0)
                 builder.close(0)
                 builder.work_off(ended=True)
-        diagnose_all(pipeline)
+        diagnose_all(pipeline, references)
         return {setup.name: setup.diagnosis.findings for setup in pipeline.setups()}

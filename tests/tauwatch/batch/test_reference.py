@@ -177,6 +177,8 @@ def test_a_file_added_later_acts_on_the_stored_rows_until_it_is_removed(tmp_path
     summary = succeed("process", path, "--config", config, "--out", tmp_path / "aod.csv").output
     assert "pairs with the reference" in summary
     assert before != bench.results("sun") == csv_results(tmp_path / "aod.csv")
+    succeed("reprocess", path, "--config", config, "--jobs", 1, "--out", tmp_path / "again.csv")
+    assert csv_results(tmp_path / "again.csv") == csv_results(tmp_path / "aod.csv")
     reference("--remove", *aeronet[:2])
     assert bench.results("sun") == before
 
@@ -196,6 +198,10 @@ def test_a_reference_instrument_settles_it_live_and_is_not_blamed(tmp_path, sky)
     assert live == {setup.name: setup.diagnosis for setup, _ in batch.process(inputs, station_).observed}
     assert [found.size for found in live["sun"].findings if found.firm] == [pytest.approx(-0.07, abs=0.003)]
     assert not live["master"].margins
+    files = tmp_path / "sun.csv", tmp_path / "master.csv"
+    for command, *more in (["process"], ["reprocess", "--jobs", 1]):
+        succeed(command, *files, *more, "--config", config, "--out", tmp_path / f"{command}.csv")
+    assert (tmp_path / "reprocess.csv").read_text() == (tmp_path / "process.csv").read_text()
 
 
 def test_a_reference_that_meets_no_reading_is_named(tmp_path, sky, aeronet):
