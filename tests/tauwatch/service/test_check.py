@@ -51,7 +51,7 @@ def test_the_polarstern_files_are_described(tmp_path, influx):
         "note influxdb",
         "WRONG data of guvis",
         "! The 665 nm channel reads",
-        "! The 1550 nm channel reads",
+        "+62 % at 1550 nm",
     ):
         assert said in text
     assert not (tmp_path / "state").exists()

@@ -203,7 +203,7 @@ def test_polarstern_s_suspect_channels_are_so_everywhere(tmp_path, influx, batch
     with netCDF4.Dataset(tmp_path / "out.nc") as file:
         assert "guvis: suspect channel, from 2018-06-02" in file.findings
     succeed("report", "--config", config, "--out", tmp_path / "station.html")
-    assert "The 1550 nm channel reads" in (tmp_path / "station.html").read_text(encoding="utf-8")
+    assert "+62 % at 1550 nm" in (tmp_path / "station.html").read_text(encoding="utf-8")
     succeed("report", tmp_path / "out.csv", "--out", tmp_path / "files.html")
     assert "They give no AOD at 1550 nm" in (tmp_path / "files.html").read_text(encoding="utf-8")
 
@@ -211,4 +211,4 @@ def test_polarstern_s_suspect_channels_are_so_everywhere(tmp_path, influx, batch
     found = json.loads(invoke("status", "--config", config, "--json").output)["findings"]["guvis"]
     assert sorted(each["channels"] for each in found) == [[665], [1550]]
     checked = invoke("check", "--config", config)
-    assert (checked.exit_code, checked.output.count("The 1550 nm channel reads")) == (1, 1)
+    assert (checked.exit_code, " ".join(checked.output.split()).count("+62 % at 1550 nm")) == (1, 1)
