@@ -51,8 +51,9 @@ def test_a_service_seen_from_outside(tmp_path, monkeypatch):
             done = tauwatch("status", "--config", without_secret, "--json")
             assert (done.returncode, json.loads(done.stdout)["status"]["station"]) == (0, NAME)
 
-            faults = [fault for finding in check(config, 20) for fault in finding.faults]
-            assert faults == ["nothing has arrived since the service started"]
+            silent, *found = (fault for part in check(config, 20) for fault in part.faults)
+            assert silent == "nothing has arrived since the service started"
+            assert sorted("1550 nm" in fault for fault in found) == [False, True]  # the other is 665 nm
 
             with urllib.request.urlopen(f"http://127.0.0.1:{web}/metrics") as answer:
                 families = {f.name: f for f in text_string_to_metric_families(answer.read().decode())}
