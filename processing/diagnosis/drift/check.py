@@ -21,7 +21,7 @@ from processing.retrieval.margins import Margin
 from processing.spans import LATEST, Span, merged
 from processing.v0 import Calibration
 
-_HALF_DAYS_FOR_AIRMASS = 6
+_HALF_DAYS_FOR_AIRMASS = _FEWEST_HALF_DAYS_ANEW = 6
 _ALONE: Mapping[str, Sequence[Evidence]] = MappingProxyType({})
 
 
@@ -59,7 +59,7 @@ def find_drift(
         return [
             finding
             for period in hardware_periods(history, events)
-            for finding in _findings(name, period, assess(period, calibration, others), calibration, earlier)
+            for finding in _findings(name, period, calibration, others, earlier)
         ]
 
 
@@ -90,23 +90,39 @@ def channel_drift(
     return drifts
 
 
-def _findings(
-    name: str,
-    period: HardwarePeriod,
-    assessed: Assessment,
-    calibration: Calibration,
-    earlier: Sequence[Finding],
-) -> Iterator[Finding]:
-    history, channels = assessed.history, assessed.history.newest.channels
-    for one in assessed.asymmetries:
-        yield wording.of_asymmetry(name, one, _least_airmass(history, one.span))
-    found: list[tuple[Offset, Episode]] = []
+def _episodes(assessed: Assessment, span: Span, earlier: Sequence[Finding]) -> list[tuple[Offset, Episode]]:
+    found = []
     for offset in (offset for offset in assessed.offsets if offset.suspect):
-        common = offset.channel is None
+        common, channels = offset.channel is None, assessed.history.newest.channels
         taken = _faulted(earlier, channels if offset.channel is None else (offset.channel,))
         taken += [one.span for one in assessed.asymmetries if one.firm and (common or one.kind == "clock")]
         least = (LEAST_GREY_CHANGE if common else LEAST_CHANGE) / 2
-        found += [(offset, episode) for episode in episodes(offset.curve, period.span, least, taken)]
+        found += [(offset, episode) for episode in episodes(offset.curve, span, least, taken)]
+    return found
+
+
+def _findings(
+    name: str,
+    period: HardwarePeriod,
+    calibration: Calibration,
+    colocated: Mapping[str, Sequence[Evidence]],
+    earlier: Sequence[Finding],
+) -> Iterator[Finding]:
+    assessed = assess(period, calibration, colocated)
+    history, channels = assessed.history, assessed.history.newest.channels
+    for one in assessed.asymmetries:
+        yield wording.of_asymmetry(name, one, _least_airmass(history, one.span))
+    found = _episodes(assessed, period.span, earlier)
+    ended = [
+        (o.channel, e.span.end) for o, e in found if o.channel and e.firm and e.span.end < period.span.end
+    ]
+    later = [half for half in period.halves if ended and half.start_ns > max(end for _, end in ended)]
+    if 2 * len({channel for channel, _ in ended}) >= len(channels) and len(later) >= _FEWEST_HALF_DAYS_ANEW:
+        # So many are set aside for past faults that too few would be left to judge the present by.
+        rest = replace(period, span=Span(later[0].start_ns, period.span.end), halves=later)
+        before = _episodes(assessed, Span(period.span.start, rest.span.start - 1), earlier)
+        since = _episodes(assess(rest, calibration, colocated), rest.span, earlier)
+        found = [e for e in before + since if e[0].channel] + [e for e in found if not e[0].channel]
     for offset, episode in found:
         span = episode.span
         begun_ns = episode.onset.latest_ns if episode.onset else span.start
