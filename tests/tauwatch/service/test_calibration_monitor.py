@@ -75,6 +75,7 @@ def test_a_new_instrument_calibrates_itself_and_a_step_is_caught_and_cured(tmp_p
         service.kill()
         log_days(tmp_path, sun, 7, 12)
         service.start()
+        wait_until(lambda: service.log().count("starting") == 2, 60)  # else the command holds the folder
         wait_until(lambda: command("calibration", "accept").returncode == 0, 60)
         wait_until(lambda: error_675() < 0.02)
         wait_until(lambda: [row["event"] for row in alerts()] == ["fired", "resolved"])
