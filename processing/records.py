@@ -62,6 +62,9 @@ class Evidence(StrEnum):
     FLAT_SIGNAL = "feed_flat_signal"  # likewise, by channel
     SHIP_MOVES = "feed_ship_moves"  # 1 where the radiometer felt what a flat angle denies
     SWEEP_SUM = "feed_sweep_sum"  # of a sweep's darkest samples
+    LEVEL_U95 = "feed_level_u95"  # a part of `bias_u95`, for the uncertainty budget
+    COSINE_U95 = "feed_cosine_u95"  # likewise
+    ATTITUDE_U95 = "feed_attitude_u95"  # a part of `noise_u95`
 
 
 EVIDENCE_PREFIX = "feed_"

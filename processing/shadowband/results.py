@@ -8,7 +8,7 @@ from processing.arrays import FloatArray, IntArray
 from processing.aureole.band import shares_to_correct
 from processing.flags import Flag
 from processing.instrument import Band, Instrument
-from processing.records import Beams
+from processing.records import Beams, Evidence
 from processing.shadowband.checks import rejection_flags, unexplained_ripple
 from processing.shadowband.components import separate_components
 from processing.shadowband.fit import fit_shadows
@@ -18,7 +18,12 @@ from processing.shadowband.platform import Attitude
 from processing.shadowband.shadow import Scene, Shadow
 from processing.shadowband.stack import alike, at, dot, mean, sd, stacked
 from processing.shadowband.trace import Trace
-from processing.shadowband.uncertainty import beam_bias_u95, beam_noise_u95
+from processing.shadowband.uncertainty import (
+    attitude_u95,
+    beam_bias_u95,
+    beam_noise_u95,
+    level_and_cosine_u95,
+)
 
 MOST_NOISE_U95 = 0.5  # a channel's beam is not told from zero beyond this
 
@@ -112,6 +117,9 @@ def _store_components(
     level_u95_deg = np.array([[sweep.attitude.level_u95_deg] for sweep in sweeps])
     cosine_measured = instrument.cosine_response is not None
     bias_u95 = beam_bias_u95(incidence_deg, level_u95_deg, aureole_u95, cosine_measured=cosine_measured)
+    level, cosine = level_and_cosine_u95(incidence_deg, level_u95_deg, cosine_measured=cosine_measured)
+    beams.extra[Evidence.LEVEL_U95][rows], beams.extra[Evidence.COSINE_U95][rows] = level, cosine
+    beams.extra[Evidence.ATTITUDE_U95][rows] = attitude_u95(scene, shadow)
 
     beams.flags[rows[~measured.any(axis=0)]] |= Flag.NO_SHADOW
     cells = rows, live[:, None, None]

@@ -10,7 +10,7 @@ from processing.atmosphere.sun import MAX_ZENITH_DEG, sun_position
 from processing.flags import INVALID, Flag
 from processing.instrument import Instrument
 from processing.navigation import Navigation
-from processing.records import Beams, Quantity, Samples
+from processing.records import Beams, Evidence, Quantity, Samples
 from processing.shadowband.frozen import note_attitude, note_signals
 from processing.shadowband.platform import Attitude, attitudes_during, positions, upper_median
 from processing.shadowband.results import Sweep, fit_stack
@@ -31,6 +31,7 @@ _PER_CHANNEL = (
     "coarse_share",
 )
 _EXTRA = ("heading_deg", "roll_deg", "pitch_deg", "max_tilt_deg", "band_axis_deg", "fit_residual")
+_U95_PARTS = (Evidence.LEVEL_U95.value, Evidence.COSINE_U95.value, Evidence.ATTITUDE_U95.value)
 
 
 @dataclass(frozen=True)
@@ -96,7 +97,7 @@ def _unfitted(samples: Samples, sweeps: list[Sweep], instrument: Instrument, nav
             columns["global_signal"][row, trace.live] = trace.unshaded()
     sensor = samples.column(Quantity.SENSOR_TEMPERATURE)
     temperature = np.array([upper_median(sensor[rows]) for rows in slices])
-    extra = {name: np.full(len(time), np.nan) for name in _EXTRA}
+    extra = {name: np.full(len(time), np.nan) for name in (*_EXTRA, *_U95_PARTS)}
     flags = [trace.flags | _sun_flag(zenith) for trace, zenith in zip(traces, sun.zenith_deg, strict=True)]
     return Beams(
         time=time,

@@ -51,7 +51,14 @@ def beam_bias_u95(
     incidence_deg: FloatArray, level_u95_deg: FloatArray, aureole_u95: FloatArray, *, cosine_measured: bool
 ) -> FloatArray:
     """What every sweep shares: √((level error · tan Θ_A)² + cosine response² + aureole²)."""
+    geometry = np.hypot(*level_and_cosine_u95(incidence_deg, level_u95_deg, cosine_measured=cosine_measured))
+    return np.asarray(np.hypot(geometry, aureole_u95))
+
+
+def level_and_cosine_u95(
+    incidence_deg: FloatArray, level_u95_deg: FloatArray, *, cosine_measured: bool
+) -> tuple[FloatArray, FloatArray]:
+    """The parts of the bias that are the same in every channel."""
     table = _MEASURED_COSINE_U95 if cosine_measured else _ASSUMED_COSINE_U95
     level = np.radians(level_u95_deg) * np.tan(np.radians(incidence_deg))
-    geometry = np.hypot(level, np.interp(incidence_deg, _INCIDENCE_DEG, table))
-    return np.asarray(np.hypot(geometry, aureole_u95))
+    return level, np.interp(incidence_deg, _INCIDENCE_DEG, table)
