@@ -69,7 +69,15 @@ def test_a_step_in_any_channel_of_santiagos_photometer_is_found_within_a_day(dat
     series, calibration = drift.santiago(data)
     history = series.judged(calibration).history
     first = len(history) // 2
+
+    def lasting(halves):
+        found = find_drift("led", halves[: first + 2], calibration)
+        return {each.channel: each for each in found if each.firm and each.lasts}
+
+    # Against AERONET, 415 nm really lost 6 % more than 425 nm just before.
+    own = {channel: found.size for channel, found in lasting(history).items()}
+    assert own == pytest.approx({415: -0.06}, abs=0.02)
     for channel in series.beams.channels:
         stepped = series.stepped(channel, history[first].start_ns, 0.9).judged(calibration)
-        _, found = drift.first_alerts(replace(stepped, history=stepped.history[: first + 2]), first)[channel]
-        assert np.isclose(found.size, -0.1, atol=found.size_u95)
+        found = lasting(stepped.history)[channel]
+        assert np.isclose(found.size, 0.9 * (1 + own.get(channel, 0)) - 1, atol=found.size_u95)
