@@ -108,8 +108,7 @@ class _Fitter:
         for column, channel in enumerate([*history.newest.channels, None]):
             limits = self._limits(column, self._tolerance[:, column])
             if channel is None:
-                least, sd = _least_gain(history, trusted)
-                limits = replace(limits, too_high=least > HOLDING_Z * sd)
+                limits = replace(limits, too_high=_least_gain(history, trusted)[0] > 0)
             offset = Offset(channel, trend(history.start, history.end, own, column, limits))
             for other in others:
                 apart, joint = (

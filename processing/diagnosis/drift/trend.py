@@ -16,6 +16,7 @@ from processing.robust import median
 LEAST_SCATTER_RATIO = 0.6  # a quiet site narrows the expected scatter this far, of the common level alone
 _LATER_BASELINE_CHI2 = 3.0  # V0 is likelier to have been right at first, or when it was renewed, than later
 _BASELINE_TOLERANCES = 1.5  # a level further off than this is no baseline
+_TOO_HIGH_SHARE = 0.1  # of the readings at a level
 _SUPPORTING_Z = 2.0
 _ROWS_LATELY = 6
 
@@ -105,7 +106,9 @@ def trend(start: IntArray, end: IntArray, several: Sequence[Series], column: int
 
     at_least = np.abs(level) - 2 * level_sd
     off = (at_least >= _BASELINE_TOLERANCES * tolerance) & (np.abs(level) >= FIRM_Z * level_sd)
-    off |= False if limits.too_high is None else limits.too_high[rows]
+    if limits.too_high is not None and limits.too_high.any():  # it shows only on the cleaner days of a level
+        alike = np.abs(level - level[:, None]) <= limits.least_change
+        off |= (alike & limits.too_high[rows]).sum(axis=1) >= _TOO_HIGH_SHARE * alike.sum(axis=1)
     misfit = level**2 / (level_sd**2 + tolerance**2 / 4) + off * 1e6
     costs = {0: misfit[0]}
     for (_, row), (_, _, earliest_ns, latest_ns) in zip(shapes, timing, strict=True):
