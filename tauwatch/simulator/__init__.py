@@ -46,6 +46,7 @@ Limits:
 from tauwatch.simulator.direct import DirectSun
 from tauwatch.simulator.guvis import Samples
 from tauwatch.simulator.loggers import LOGGERS, Logger
+from tauwatch.simulator.particles import AEROSOLS
 from tauwatch.simulator.scenario import (
     BROADBAND,
     BROKEN,
@@ -73,6 +74,7 @@ from tauwatch.simulator.simulation import Simulation
 from tauwatch.simulator.truth import Truth
 
 __all__ = [
+    "AEROSOLS",
     "BROADBAND",
     "BROKEN",
     "CHANGING",

@@ -28,7 +28,8 @@ class CloudEffect:
 class CloudField:
     """A seeded history of the layers."""
 
-    def __init__(self, layers: tuple[Clouds, ...], seed: int) -> None:
+    def __init__(self, layers: tuple[Clouds, ...], seed: int, surface_albedo: float = 0.0) -> None:
+        self._surface_albedo = surface_albedo
         self._layers = [
             (
                 layer,
@@ -50,6 +51,7 @@ class CloudField:
             at_sun += depth * _ramp((gaps(elapsed_s) - threshold) / _EDGE)
             passed *= 1 - layer.cover * (1 - np.exp(-(1 - DIFFRACTED) * air_mass * depth))
             total *= 1 - layer.cover * (1 - 1 / (1 + _BACKSCATTER * depth))
+        total /= 1 - self._surface_albedo * (1 - total)  # light goes to and fro between surface and cloud
         return CloudEffect(at_sun, passed, total - passed)
 
 

@@ -65,9 +65,12 @@ class DirectSun:
         time = _times(times_ns)
         light = self._sky.light(time)
         dni, ghi, dhi = (self._by_channel(x) * self._responsivity for x in (light.dni, light.ghi, light.dhi))
+        fine, coarse = self._sky.modes_at_500(time)
         return Truth(
             channels=self.channels,
             aod=self._broadband_aod(time) if self.channels == (BROADBAND,) else self.aod(time, self.channels),
+            fine_aod_500=fine,
+            coarse_aod_500=coarse,
             cloud_optical_depth=light.cloud_optical_depth,
             pwv_cm=light.pwv_cm,
             dni=dni,

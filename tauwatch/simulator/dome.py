@@ -12,6 +12,7 @@ from tauwatch.simulator.units import Floats
 _CELL_DEG = 6.0
 _NEAR_DEG = 12.0
 _FEWEST_CELLS = 12
+_HORIZON_COSINE = 0.1  # a cell's height: one on the horizon is part sky and part sea
 
 RING_EDGES = np.radians([0, 0.5, 1, 2, 3, 4.5, 6.5, 9, 12, 16, 20, 25, *np.arange(30, 181, _CELL_DEG)])
 RING_ANGLES = (RING_EDGES[1:] + RING_EDGES[:-1]) / 2
@@ -46,3 +47,19 @@ def zenith_cosines(sun_zenith_deg: float) -> Floats:
     """The cosine of each cell's zenith angle, as a column."""
     zenith = np.radians(sun_zenith_deg)
     return np.asarray(np.cos(zenith) * DIRECTIONS[0] - np.sin(zenith) * DIRECTIONS[2])[:, None]
+
+
+def azimuths(sun_zenith_deg: float) -> Floats:
+    """Each cell's azimuth from the sun's, in radians."""
+    zenith = np.radians(sun_zenith_deg)
+    return np.arctan2(DIRECTIONS[1], np.sin(zenith) * DIRECTIONS[0] + np.cos(zenith) * DIRECTIONS[2])
+
+
+def above_horizon(zenith_cosine: Floats) -> Floats:
+    """The share of each cell that is sky."""
+    return np.clip(0.5 + zenith_cosine / _HORIZON_COSINE, 0, 1)
+
+
+def unit(pattern: Floats, level: Floats) -> Floats:
+    """The pattern scaled to give a unit of irradiance, where `level` is each cell's weight in that."""
+    return np.asarray(pattern / (pattern * level).sum(axis=0))

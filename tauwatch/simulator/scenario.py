@@ -81,16 +81,21 @@ class Ship:
 
 @dataclass(frozen=True)
 class Aerosol:
-    """A fine mode with a curved spectrum, and a spectrally flat coarse mode that makes the aureole."""
+    """A fine and a coarse mode of spheres.
+
+    With a `day`, their spectra, albedos and phase functions are that day's, moved as far as the other fields
+    differ from its own. Without one they are lognormal, with a curved and a flat spectrum and one albedo.
+    """
 
     aod_500: float
     coarse_share: float  # of aod_500
     fine_angstrom: float  # at 500 nm
-    albedo: float  # single scattering
+    albedo: float  # single scattering, at 500 nm
     coarse_radius_um: float  # median by volume
     variability: float = 0.1  # standard deviation of ln AOD
     timescale_s: float = 6 * 3600.0
     angstrom_variability: float = 0.0  # standard deviation of fine_angstrom
+    day: str | None = None  # an AERONET site and date, as in AEROSOLS
 
     def __post_init__(self) -> None:
         _require(self, aod_500=(0, 10), coarse_share=(0, 1), albedo=(0.5, 1), coarse_radius_um=(0.5, 50))
@@ -137,7 +142,7 @@ class Sky:
     pwv_cm: float = 2.0
     temperature_c: float = 22.0
     humidity_percent: float = 70.0
-    surface_albedo: float = 0.06
+    surface_albedo: float = 0.06  # the sea's; ice and snow have 0.5 to 0.9
 
     def __post_init__(self) -> None:
         _require(self, pressure_hpa=(1, 1100), ozone_du=(0, 1000), no2_du=(0, 50), pwv_cm=(0, 10))

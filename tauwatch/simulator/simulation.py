@@ -45,9 +45,12 @@ class Simulation:
         """The sky at true times, which differ from the radiometer's by its clock lag."""
         time = np.array(times_ns, np.int64, ndmin=1)
         light, responsivity = self._guvis.sky.light(time), self._guvis.responsivity
+        fine, coarse = self._guvis.sky.modes_at_500(time)
         return Truth(
             channels=self.channels,
             aod=light.aod,
+            fine_aod_500=fine,
+            coarse_aod_500=coarse,
             cloud_optical_depth=light.cloud_optical_depth,
             pwv_cm=light.pwv_cm,
             dni=light.dni * responsivity,

@@ -14,6 +14,8 @@ class Truth:
 
     channels: tuple[int, ...]
     aod: Floats
+    fine_aod_500: Floats
+    coarse_aod_500: Floats
     cloud_optical_depth: Floats  # vertical, of the cloud in front of the sun
     pwv_cm: Floats
     dni: Floats  # in the unit of the radiometer's file, at a gain of 1
