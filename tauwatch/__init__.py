@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from ingest.problems import InputError, Problems
     from processing.records import Samples
     from tauwatch.api import compare, langley, process, read_aod, screen, stored_results, to_dataset
+    from tauwatch.api.budget import uncertainty
     from tauwatch.config.registration import register_instrument
     from tauwatch.errors import TauwatchWarning
 
@@ -33,6 +34,7 @@ __all__ = [
     "screen",
     "stored_results",
     "to_dataset",
+    "uncertainty",
 ]
 _HOMES = {  # of the names that are not in `tauwatch.api`
     "Decoder": "ingest.decoders.base.Decoder",
@@ -42,6 +44,7 @@ _HOMES = {  # of the names that are not in `tauwatch.api`
     "Samples": "processing.records.Samples",
     "TauwatchWarning": "tauwatch.errors.TauwatchWarning",
     "register_instrument": "tauwatch.config.registration.register_instrument",
+    "uncertainty": "tauwatch.api.budget.uncertainty",
 }
 
 if not TYPE_CHECKING:  # so that a type checker still finds a misspelt name

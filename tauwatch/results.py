@@ -14,7 +14,7 @@ from ingest.problems import InputError
 from processing.arrays import FloatArray, iso_time
 from processing.flags import flag_names, quality
 from processing.records import Observations
-from processing.retrieval import aerosol_class
+from processing.retrieval import aerosol_class, fine_and_coarse
 from processing.retrieval.optical_depth import gives_aod
 from processing.v0 import VERSION_COLUMN, version_code, version_name
 
@@ -22,7 +22,7 @@ PLACE_COLUMNS = ("latitude", "longitude", "sza", "airmass")
 CHANNEL_FIELDS = ("aod", "aod_u95", "dni", "ghi", "dhi")
 HEADLINE_NM = 500
 _SPECTRAL_PRODUCTS = ("angstrom_440_870", "pwv_cm")
-_LEADING_PRODUCTS = ("baod", "baod_u95", "dni", "ghi", "dhi", *_SPECTRAL_PRODUCTS)
+_LEADING_PRODUCTS = ("baod", "baod_u95", "dni", "ghi", "dhi", *_SPECTRAL_PRODUCTS, *fine_and_coarse.COLUMNS)
 _DECIMALS = 5
 _IRRADIANCE_DECIMALS = 7  # 305 nm is of the order of 1e-4 W/m²/nm under a low sun
 # The columns that users see as text: how each is spelt, and read back.

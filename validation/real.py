@@ -21,6 +21,7 @@ from validation import (
     screening,
 )
 from validation.coverage import coverage
+from validation.fine_and_coarse import fine_and_coarse
 from validation.page import section, share, table, text
 
 _CROSS_CHECKED = (380, 443, 510, 665, 875)
@@ -197,6 +198,7 @@ SECTIONS = (
     coverage,
     polarstern,
     aeronet,
+    fine_and_coarse,
     pyrheliometer,
     photometers,
     cloud_screen,

@@ -9,11 +9,17 @@ LOCAL = r" (?:local|lt|lst)"
 TIME = rf"(?:utc )?(?:date ?time|time ?stamp|time)(?:{LOCAL})?{_UTC}"
 DATE = rf"date(?:{LOCAL})?{_UTC}"
 RELATIVE_TRIPLET = "percent_triplet"
+FITTED_TOTAL = "total_aod_500"  # fine plus coarse; it stands in where there is no channel at 500 nm
 
 # A pattern of `plain` names, the result name that it stands for, and the factor to that name's unit
 _MEANINGS = (
     (rf"(?:aeronet )?ao[dt]{_NM}(?: aod| int| 1| unitless)?", "aod_{}", 1.0),
     (rf"aod (?:extinction total|coincident input){_NM}", "aod_{}", 1.0),
+    (rf"{_NM} input aod", "aod_{}", 1.0),
+    (r"total aod 500(?: ?nm)?(?: tau a)?", FITTED_TOTAL, 1.0),
+    (r"(fine|coarse) (?:mode )?aod 500(?: ?nm)?(?: tau [fc])?", "{}_aod_500", 1.0),
+    (r"fine ?(?:mode)? ?fraction 500(?: ?nm)?(?: eta)?", "fine_fraction_500", 1.0),
+    (r"(fine|coarse) (aod|fraction) 500 u95", "{}_{}_500_u95", 1.0),
     (rf"aod u95{_NM}", "aod_u95_{}", 1.0),
     (r"(dni|ghi|dhi) (\d{3,4})", "{}_{}", 1.0),
     (rf"exact wavelengths of aod um{_NM}", "wavelength_{}", 1000.0),

@@ -7,13 +7,17 @@ from pathlib import Path
 import numpy as np
 
 from ingest.problems import Problems
-from ingest.series.names import is_aod
+from ingest.series.names import FITTED_TOTAL, is_aod
 from processing.arrays import FloatArray, IntArray
 from processing.flags import Flag, unrejected
 from processing.records import Observations
+from processing.retrieval.fine_and_coarse import COARSE, FINE, FRACTION
 
-PLAUSIBLE = {"latitude": (-90, 90), "longitude": (-180, 360), "sza": (0, 180), "airmass": (0.1, 100)}
 PLAUSIBLE_AOD = (-5, 50)  # anything else is somebody's fill value
+PLAUSIBLE = {
+    **{"latitude": (-90, 90), "longitude": (-180, 360), "sza": (0, 180), "airmass": (0.1, 100)},
+    **{FINE: PLAUSIBLE_AOD, COARSE: PLAUSIBLE_AOD, FITTED_TOTAL: PLAUSIBLE_AOD, FRACTION: (0, 1)},
+}
 
 
 @dataclass(frozen=True)
@@ -21,8 +25,8 @@ class AodFile:
     """The content of a file, with each instrument's rows in time order.
 
     Where the file has them, the extra columns are `pwv_cm`, `angstrom_440_870`, `altitude_m`, `pressure_hpa`,
-    `ozone_du`, `no2_du` and `baod`, and by channel `wavelength_500` (exact, in nm) and `triplet_500` (the
-    range of AOD within one measurement).
+    `ozone_du`, `no2_du`, `baod` and those of fine and coarse AOD, and by channel `wavelength_500` (exact,
+    in nm) and `triplet_500` (the range of AOD within one measurement).
     """
 
     path: Path
@@ -42,6 +46,9 @@ def observations(
 ) -> Observations:
     """Columns under their result names as a record, without the channels and extras that are empty."""
     columns = {name: _plausible(name, values, place, problems) for name, values in named.items()}
+    if (total := columns.pop(FITTED_TOTAL, None)) is not None:
+        measured = columns.get("aod_500", total)
+        columns["aod_500"] = np.where(np.isnan(measured), total, measured)
     channels = sorted(int(name[4:]) for name in columns if is_aod(name))
     channels = [nm for nm in channels if np.isfinite(columns[f"aod_{nm}"]).any()] or channels
 

@@ -22,6 +22,7 @@ from ingest.text.times import parse_time
 from processing.arrays import FloatArray, IntArray
 from processing.flags import REJECTED, Flag, quality
 from processing.records import Observations
+from processing.retrieval.fine_and_coarse import QUANTITIES
 
 MOST_CHANNELS = 200
 MOST_INSTRUMENTS = 1000
@@ -120,7 +121,7 @@ def flag_bits(verdict: str, flags: str) -> int:
 def _plan(header: Header, options: Options, words: _Words) -> _Layout | None:
     keys = [names.plain(name) for name in header.names]
     meant = [(index, *found) for index, key in enumerate(keys) if (found := names.meaning(key))]
-    channels = sum(names.is_aod(name) for _, name, _ in meant)
+    channels = sum(names.is_aod(name) or name == names.FITTED_TOTAL for _, name, _ in meant)
     date, clock = _matching(keys, names.DATE), _matching(keys, names.TIME)
     if not channels or not (date or clock):
         return None
@@ -129,7 +130,7 @@ def _plan(header: Header, options: Options, words: _Words) -> _Layout | None:
     columns: dict[str, tuple[Column, float]] = {}
     for index, name, factor in meant:
         first, _ = columns.setdefault(name, (Column(index, shown(header.names[index])[1:-1]), factor))
-        if first.index != index and names.is_aod(name):
+        if first.index != index and (names.is_aod(name) or name in QUANTITIES):
             second = shown(header.names[index])
             raise BadRow("bad_header", f'the columns "{first.name}" and {second} mean the same; remove one')
     for name, pattern in _WORD_COLUMNS.items():

@@ -1,6 +1,6 @@
 """Two series of AOD matched in time and wavelength, and how well they agree."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -8,6 +8,7 @@ from processing.arrays import DAY, MINUTE, FloatArray, IntArray
 from processing.atmosphere.angstrom import power_law
 from processing.flags import unrejected
 from processing.records import Observations, Quantity
+from processing.retrieval import fine_and_coarse
 
 DEFAULT_WINDOW_NS = 5 * MINUTE
 # Reaches in wavelength, as ratios
@@ -72,6 +73,23 @@ def clear_rows(observations: Observations) -> Observations:
     """The clear rows that have an AOD."""
     clear = unrejected(observations.flags)
     return observations.take(clear & np.isfinite(observations.aod).any(axis=1))
+
+
+def one_row_per_time(observations: Observations) -> Observations:
+    """The clear rows, each filled in from later ones of its time: AERONET has a file for each product."""
+    clear = clear_rows(observations)
+    _, starts, group = np.unique(clear.time, return_index=True, return_inverse=True)
+
+    def first_known(values: FloatArray) -> FloatArray:
+        known = np.flatnonzero(np.isfinite(values))
+        filled, first = np.unique(group[known], return_index=True)
+        merged = np.full(len(starts), np.nan)
+        merged[filled] = values[known[first]]
+        return merged
+
+    aod = np.column_stack([first_known(channel) for channel in clear.aod.T])
+    extra = {name: first_known(values) for name, values in clear.extra.items()}
+    return replace(clear.take(starts), aod=aod, extra=extra)
 
 
 def nearest_pairs(first: IntArray, second: IntArray, window_ns: int) -> tuple[IntArray, IntArray]:
@@ -173,10 +191,13 @@ def by_channel(matches: Matches) -> dict[int, Agreement]:
 
 
 def by_product(matches: Matches) -> dict[str, Agreement]:
-    """The agreement in the Ångström exponent and in water vapour, where both series have them."""
+    """The agreement in the Ångström exponent, water vapour, and fine and coarse AOD, where both have them."""
     sides = matches.ours, matches.reference
     found = {
         "angstrom_440_870": agreement(exponent_440_870(sides[0]), exponent_440_870(sides[1])),
-        str(Quantity.WATER): agreement(sides[0].column(Quantity.WATER), sides[1].column(Quantity.WATER)),
+        **{
+            name: agreement(sides[0].column(name), sides[1].column(name))
+            for name in (Quantity.WATER.value, *fine_and_coarse.QUANTITIES)
+        },
     }
     return {name: each for name, each in found.items() if each.n}

@@ -23,9 +23,10 @@ from processing.retrieval.file_constants import (
     split_by_file_constants,
     without_file_constants,
 )
+from processing.retrieval.fine_and_coarse import fine_and_coarse
 from processing.retrieval.margins import MOST_ADDED_U95, Margin, RowMargins, by_row, withheld_flags
 from processing.retrieval.transmittance import Transmittance, half_or_more, transmittance
-from processing.retrieval.uncertainty import AUREOLE_U95, COLLIMATOR_U95, aod_uncertainty
+from processing.retrieval.uncertainty import AUREOLE_U95, COLLIMATOR_U95, Budget, aod_uncertainty
 from processing.retrieval.water import retrieved_water_cm, water_column
 from processing.shadowband.obstructions import obstruction_flags
 from processing.v0 import Calibration
@@ -46,10 +47,12 @@ def retrieve(
     navigation: Navigation,
     borrowed_water: Series | None = None,
     margins: Sequence[Margin] = (),
+    *,
+    with_budget: bool = False,
 ) -> Observations:
     """AOD with its uncertainty, irradiances and what derives from them. No row is dropped.
 
-    With `margins`, the rows must be in time order.
+    With `margins`, the rows must be in time order. `with_budget` adds the columns of `Budget.of`.
     """
     beams = replace(beams, flags=beams.flags | obstruction_flags(beams, instrument))
 
@@ -57,10 +60,11 @@ def retrieve(
         sources = Sources(part, navigation, atmosphere, borrowed_water)
         against = by_row(margins, part.time, part.channels)
         if part.channels == (BROADBAND,):
-            return retrieve_broadband(
-                replace(part, flags=part.flags | _sun_flags(part)), own, calibration, sources, against
-            )
-        return _retrieve(part, own, calibration, sources, against)
+            part = replace(part, flags=part.flags | _sun_flags(part))
+            seen, budget = retrieve_broadband(part, own, calibration, sources, against)
+        else:
+            seen, budget = _retrieve(part, own, calibration, sources, against)
+        return replace(seen, extra={**seen.extra, **budget.columns(seen.channels)}) if with_budget else seen
 
     with np.errstate(all="ignore"):  # NaN stands for whatever cannot be computed, and a flag says why
         if BROADBAND in beams.channels and len(beams.channels) > 1:
@@ -90,7 +94,7 @@ def _retrieve(
     calibration: Calibration | None,
     sources: Sources,
     against: RowMargins,
-) -> Observations:
+) -> tuple[Observations, Budget]:
     optics = channel_optics(instrument, beams.channels)
     passed = transmittance(beams, optics, calibration)
     flags = beams.flags | passed.flags | _sun_flags(beams)
@@ -111,24 +115,25 @@ def _retrieve(
     slant = without_aureole(beams, optics, measured, against.suspect)
     _, airmass = scattering_airmasses(instrument.airmass, beams.sza_deg[:, None], beams.altitude_m[:, None])
     aod, known = slant / airmass, np.isfinite(slant)
-    u95, noise = aod_uncertainty(
+    added = against.added_u95(beams, total, airmass)
+    budget, noise = aod_uncertainty(
         beams,
         airmass=airmass,
         aod=aod,
         total_slant=total,
-        aureole_slant=slant - measured,
+        aureole_u95=(COLLIMATOR_U95 if instrument.field_of_view_deg else AUREOLE_U95) * (slant - measured),
         v0_u95=np.maximum(passed.v0_u95, against.v0_u95),
         gas_variance=dry.variance + wet.variance,
-        aureole_u95=COLLIMATOR_U95 if instrument.field_of_view_deg else AUREOLE_U95,
+        findings_u95=added,
     )
-    added = against.added_u95(beams, total, airmass)
-    u95, withheld = u95 + added, added > MOST_ADDED_U95
+    u95, withheld = budget.total(), added > MOST_ADDED_U95
     flags |= half_or_more(aod < -u95, known) * Flag.NEGATIVE_AOD.value
     flags |= withheld_flags(against, known, withheld)
     aod, u95, known = np.where(withheld, np.nan, aod), np.where(withheld, np.nan, u95), known & ~withheld
     circumsolar_ratio = 1 - np.exp(measured - slant)
     dni, ghi, dhi = _irradiances(beams, passed.to_irradiance, circumsolar_ratio)
-    return Observations(
+    trusted = np.where(optics.in_fits & ~against.suspect, aod, np.nan)
+    observations = Observations(
         time=beams.time,
         channels=beams.channels,
         flags=flags | pressure.flags | ozone.flags | no2.flags | water.flags,
@@ -144,7 +149,8 @@ def _retrieve(
         dhi=dhi,
         extra={
             **without_file_constants(beams.extra),
-            **_spectral_shape(np.where(optics.in_fits & ~against.suspect, aod, np.nan), optics.centre_nm),
+            **_spectral_shape(trusted, optics.centre_nm),
+            **fine_and_coarse(trusted, u95, budget.common(), optics.centre_nm),
             "circumsolar_ratio": _near_reference(circumsolar_ratio, optics.centre_nm),
             "circumsolar_irradiance": _near_reference(
                 beams.signal * circumsolar_ratio * passed.to_irradiance, optics.centre_nm
@@ -155,6 +161,7 @@ def _retrieve(
             Quantity.NO2.value: no2.value,
         },
     )
+    return observations, budget
 
 
 def _sun_flags(beams: Beams) -> IntArray:

@@ -15,7 +15,7 @@ _NOT_INVALID = "quality != 'invalid'"
 
 def build() -> object:
     """The dashboard."""
-    panels = [*_now(), *_aod(), *_derived(), *_irradiance()]
+    panels = [*_now(), *_aod(), *_derived(), *_modes(), *_irradiance()]
     return board("Live", "The aerosol optical depth now, and over the last hours.", "12h", "30s", panels)
 
 
@@ -113,6 +113,31 @@ def _derived() -> list[Panel]:
         q.series(q.binned('mean(pwv_cm) AS "water"', "observation", q.INSTRUMENT, q.CLEAR, measured)),
     )
     return [angstrom.decimals(2), paint(water, {"water": "blue"}).unit("suffix: cm").decimals(2)]
+
+
+def _modes() -> list[Panel]:
+    def means(field: str, name: str) -> q.Target:
+        select = f'mean({field}) AS "{name}", mean({field}_u95) AS "{name} ± (95 %)"'
+        return q.series(q.binned(select, "observation", q.INSTRUMENT, q.CLEAR, q.present(field)), ref=name)
+
+    modes = graph(
+        "Fine and coarse AOD",
+        "At 500 nm, of clear observations, each with its uncertainty. Smoke and pollution are fine; dust,"
+        " sea salt and any cloud that passed the screen are coarse.",
+        means("fine_aod_500", "fine"),
+        means("coarse_aod_500", "coarse"),
+    )
+    fraction = graph(
+        "Fine fraction",
+        "The fine mode's share of AOD at 500 nm, with its uncertainty. It is unsure at low AOD.",
+        means("fine_fraction_500", "fraction"),
+    )
+    colours = {"fine": "blue", "coarse": "orange", "fine ± (95 %)": "purple", "coarse ± (95 %)": GREY}
+    lacking = "Needs channels from 440 to 870 nm"
+    return [
+        paint(modes, colours).decimals(3).no_value(lacking),
+        paint(fraction, {"fraction": "blue", "fraction ± (95 %)": GREY}).decimals(2).no_value(lacking),
+    ]
 
 
 def _irradiance() -> list[Panel]:

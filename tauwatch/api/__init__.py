@@ -156,10 +156,14 @@ def compare(
     instrument: str | None = None,
     reference_instrument: str | None = None,
     solar_disc: bool = False,
+    products: bool = False,
     timezone: str | None = None,
     date_order: DateOrder | None = None,
 ) -> pd.DataFrame:
-    """How well the clear rows of `aod` agree with `reference`: a row per channel, as `tauwatch compare`."""
+    """How well the clear rows of `aod` agree with `reference`: a row per channel, as `tauwatch compare`.
+
+    With `products`, a row per product instead: Ångström exponent, water vapour, fine and coarse AOD.
+    """
     arguments.check_range("window_minutes", window_minutes, comparison.LONGEST_WINDOW_MIN, "minutes")
 
     def side(series: Aod, argument: str, name: str | None, chooser: str) -> comparison.Side:
@@ -171,8 +175,8 @@ def compare(
         other = side(reference, "reference", reference_instrument, "reference_instrument=")
         matches = comparison.compared(own, other, round(window_minutes * MINUTE), solar_disc=solar_disc)
     warn(comparison.warnings(matches, daily=own.daily or other.daily, solar_disc=solar_disc))
-    frame = pd.DataFrame(comparison.as_json(matches))
-    return frame.astype(dict.fromkeys(frame.columns.drop(["channel", "n"]), float))
+    frame = pd.DataFrame(comparison.as_json(matches, products=products))
+    return frame.astype(dict.fromkeys(frame.columns.drop(["product" if products else "channel", "n"]), float))
 
 
 def stored_results(

@@ -10,7 +10,15 @@ from ingest.problems import InputError
 from ingest.series import AodFile
 from processing.arrays import DAY, MINUTE, date_and_minute
 from processing.aureole.collimator import SOLAR_DISC_LIMITS, solar_disc_aod
-from processing.calibration.comparison import Matches, by_channel, by_product, clear_rows, daily_means, match
+from processing.calibration.comparison import (
+    Matches,
+    by_channel,
+    by_product,
+    clear_rows,
+    daily_means,
+    match,
+    one_row_per_time,
+)
 from processing.records import Observations
 
 FAR_KM = 25.0
@@ -52,11 +60,12 @@ def are_daily(files: Sequence[AodFile]) -> bool:
 
 def compared(ours: Side, reference: Side, window_ns: int, *, solar_disc: bool = False) -> Matches:
     """The pairs. If either side has daily averages, they are pairs of days. None is an `InputError`."""
+    theirs = one_row_per_time(reference.observations)
     if ours.daily or reference.daily:
-        matches = match(daily_means(ours.observations), daily_means(reference.observations), DAY // 2)
+        matches = match(daily_means(ours.observations), daily_means(theirs), DAY // 2)
         within = "on the same day"
     else:
-        matches = match(ours.observations, reference.observations, window_ns)
+        matches = match(ours.observations, theirs, window_ns)
         within = f"within {window_ns / MINUTE:g} min of each other"
     if not len(matches.ours):
         remedy = "give a reference for the same period, check the time zone, or widen --window"
@@ -88,18 +97,23 @@ def warnings(matches: Matches, *, daily: bool, solar_disc: bool) -> Iterator[str
         yield f"the reference's AOD is converted to the solar disc. {SOLAR_DISC_LIMITS}"
 
 
-def as_json(matches: Matches) -> list[dict[str, Any]]:
-    """An object for each of our channels that the reference reaches."""
+def as_json(matches: Matches, *, products: bool = False) -> list[dict[str, Any]]:
+    """An object for each of our channels that the reference reaches, or for each product that both have."""
+    if products:
+        if not (found := by_product(matches)):
+            wanted = "an Ångström exponent, water vapour, or fine and coarse AOD"
+            raise InputError(f"the two series share no product; give a reference with {wanted}")
+        return [{"product": name, **asdict(each)} for name, each in found.items()]
     return [{"channel": nm, **asdict(each)} for nm, each in by_channel(matches).items() if each.n]
 
 
 def as_table(matches: Matches) -> Iterator[str]:
     """A line for each channel and product."""
-    yield " " * 16 + "".join(f"{title:>10}" for title in _TITLES)
+    yield " " * 18 + "".join(f"{title:>10}" for title in _TITLES)
     rows = {f"aod_{nm}": each for nm, each in by_channel(matches).items()} | by_product(matches)
     for name, each in rows.items():
         cells = (
             "-" if (value := getattr(each, key)) is None else format(value, how)
             for key, how in _FIGURES.items()
         )
-        yield f"{name:16}" + "".join(f"{cell:>10}" for cell in cells)
+        yield f"{name:18}" + "".join(f"{cell:>10}" for cell in cells)

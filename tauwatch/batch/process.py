@@ -63,6 +63,15 @@ class Outcome:
 
 def process(inputs: Inputs, station: Station, progress: Progress = lambda _: None) -> Outcome:
     """The screened observations of all the files."""
+    with processed(inputs, station, progress) as (_, outcome):
+        return outcome
+
+
+@contextmanager
+def processed(
+    inputs: Inputs, station: Station, progress: Progress = lambda _: None
+) -> Iterator[tuple[Pipeline, Outcome]]:
+    """The same, with the pipeline that holds their beams and findings."""
     outcome, references = Outcome([], []), ReferenceFiles(station)
     references.refresh()
     with measured(inputs, station, progress) as pipeline:
@@ -77,10 +86,12 @@ def process(inputs: Inputs, station: Station, progress: Progress = lambda _: Non
                 days = (pipeline.observe(builder, day) for day in builder.beams.days())
                 observations = Observations.join([seen for seen in days if seen])
             outcome.observed.append((builder.setup, observations))
-    outcome.problems = list(dict.fromkeys(message for tally in tallies for message in tally.messages()))
-    if not outcome.observed:
-        raise InputError("\n".join([*outcome.problems, "the radiometer's files hold no whole observation"]))
-    return outcome
+        outcome.problems = list(dict.fromkeys(message for tally in tallies for message in tally.messages()))
+        if not outcome.observed:
+            raise InputError(
+                "\n".join([*outcome.problems, "the radiometer's files hold no whole observation"])
+            )
+        yield pipeline, outcome
 
 
 def _unpaired(references: ReferenceFiles, observed: dict[str, Observations]) -> Problems:

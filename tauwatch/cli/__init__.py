@@ -21,6 +21,7 @@ from tauwatch.cli import (
     series,
     service,
     ship,
+    uncertainty,
 )
 from tauwatch.cli.help import Commands
 from tauwatch.cli.options import explained, say, spell_out_unencodable
@@ -41,6 +42,7 @@ _TOPICS: dict[str, list[Callable[..., None]]] = {
         reprocess.reprocess,
         series.screen,
         series.compare,
+        uncertainty.uncertainty,
         export.export,
         export.report,
     ],

@@ -23,12 +23,7 @@ def process(
     files: o.Files,
     out: Annotated[Path, Option(metavar="OUT.csv|OUT.nc", help="Where to write a row per observation.")],
     plot: Annotated[Path | None, Option(metavar="PNG", help="Where to draw a quick look at them.")] = None,
-    reference: Annotated[
-        list[Path] | None,
-        Option(
-            metavar="PATH", help="A reference photometer's file or folder, to check V0 against. Repeatable."
-        ),
-    ] = None,
+    reference: o.References = None,
     *,
     overrides: "Overrides",
 ) -> None:

@@ -55,6 +55,14 @@ Units = Annotated[
     list[str] | None,
     Option("--unit", metavar="UNIT", help="Of the signal (W/m2/um), or of another column (pwv_cm=mm)."),
 ]
+References = Annotated[
+    list[Path] | None,
+    Option(
+        "--reference",
+        metavar="PATH",
+        help="A reference photometer's file or folder, to check V0 against. Repeatable.",
+    ),
+]
 _ASKS_FOR_KEY = re.compile(r"\bset (timezone|date_order|units\.\w+|unit)\b")
 STDOUT = Path("/dev/stdout")
 _IN_ASCII = {"±": "+/-", "µ": "u", "²": "2", "−": "-"}

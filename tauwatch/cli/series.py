@@ -65,6 +65,9 @@ def compare(
     ours: Annotated[Path, Argument(metavar="OURS", help=f"The AOD to judge: {_KINDS}.")],
     references: Annotated[list[Path], Argument(metavar="REFERENCE...", help="The AOD to judge it by.")],
     as_json: Annotated[bool, Option("--json", help="Print a list with an object per channel.")] = False,
+    products: Annotated[
+        bool, Option("--products", help="With --json: an object per product, such as coarse AOD, instead.")
+    ] = False,
     plot: Annotated[Path | None, Option(metavar="PNG", help="Where to draw the comparison.")] = None,
     window: Annotated[float, Option(metavar="MINUTES", help="The longest time within a pair.")] = 5.0,
     solar_disc: Annotated[
@@ -101,7 +104,7 @@ def compare(
 
         plot_comparison(plot, matches, own.name, other.name + " (solar disc)" * solar_disc)
     if as_json:
-        print(json.dumps(comparison.as_json(matches), indent=2, allow_nan=False))
+        print(json.dumps(comparison.as_json(matches, products=products), indent=2, allow_nan=False))
     else:
         title = o.printable(f"{own.name} against {other.name}: {len(matches.ours)} pairs")
         print(title, *comparison.as_table(matches), sep="\n")

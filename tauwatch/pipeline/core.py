@@ -55,7 +55,9 @@ class Pipeline:
                         builder.reconsider(influence, now_ns)
         return weather
 
-    def observe(self, builder: BeamBuilder, span: Span, *, with_findings: bool = True) -> Observations | None:
+    def observe(
+        self, builder: BeamBuilder, span: Span, *, with_findings: bool = True, with_budget: bool = False
+    ) -> Observations | None:
         """A period's observations, screened against all that is known of the time around them."""
         beams = builder.beams.read(span.start - LOOK_BACK_NS, span.end + LOOK_AHEAD_NS)
         if beams is None:
@@ -67,7 +69,14 @@ class Pipeline:
         )
         margins = setup.diagnosis.margins if with_findings else ()
         retrieved = retrieve(
-            beams, setup.instrument, setup.calibration, self.station.atmosphere, weather, water, margins
+            beams,
+            setup.instrument,
+            setup.calibration,
+            self.station.atmosphere,
+            weather,
+            water,
+            margins,
+            with_budget=with_budget,
         )
         observations = screen(_trusted(retrieved, margins)).between(*span)
         if not len(observations):

@@ -18,7 +18,7 @@ from processing.retrieval.broadband.gueymard import SOLAR_CONSTANT, gas_slant_de
 from processing.retrieval.file_constants import without_file_constants
 from processing.retrieval.margins import MOST_ADDED_U95, RowMargins, withheld_flags
 from processing.retrieval.transmittance import Transmittance, transmittance
-from processing.retrieval.uncertainty import aod_uncertainty
+from processing.retrieval.uncertainty import AUREOLE_U95, Budget, aod_uncertainty
 from processing.v0 import DEFAULT_RELATIVE_U95, Calibration
 
 CHANNELS = (500, 550)
@@ -37,8 +37,8 @@ def retrieve_broadband(
     calibration: Calibration | None,
     sources: Sources,
     against: RowMargins,
-) -> Observations:
-    """AOD at `CHANNELS`, with the broadband quantities as extra columns."""
+) -> tuple[Observations, Budget]:
+    """AOD at `CHANNELS`, with the broadband quantities as extra columns, and its uncertainty's parts."""
     settings, airmass = instrument.pyrheliometer, water_airmass(beams.sza_deg)
     pressure, ozone, no2 = sources.pressure_hpa(), sources.ozone_du(), sources.no2_du()
     water, angstrom = sources.pwv_cm(from_humidity=True), _angstrom(beams, settings)
@@ -50,19 +50,20 @@ def retrieve_broadband(
     gases, gas_variance = _gases(beams.sza_deg, pressure, ozone, no2, water)
     aureole, aureole_variance = _aureole(total - gases, angstrom, instrument)
     baod = (total - gases + aureole) / airmass
-    baod_u95, baod_noise = aod_uncertainty(
+    added = against.added_u95(beams, total[:, None], airmass[:, None])
+    budget, baod_noise = aod_uncertainty(
         beams,
         airmass=airmass[:, None],
         aod=baod[:, None],
         total_slant=total[:, None],
-        aureole_slant=aureole[:, None],
+        aureole_u95=np.sqrt((AUREOLE_U95 * aureole) ** 2 + aureole_variance)[:, None],
         v0_u95=np.maximum(passed.v0_u95, against.v0_u95),
-        gas_variance=(gas_variance + aureole_variance)[:, None],
+        gas_variance=gas_variance[:, None],
+        findings_u95=added,
     )
-    added = against.added_u95(beams, total[:, None], airmass[:, None])
     withheld = added > MOST_ADDED_U95
     flags |= withheld_flags(against, np.isfinite(baod)[:, None], withheld)
-    baod, baod_u95 = np.where(withheld[:, 0], np.nan, baod), np.where(withheld, np.nan, baod_u95 + added)
+    baod, baod_u95 = np.where(withheld[:, 0], np.nan, baod), np.where(withheld, np.nan, budget.total())
     aod, gain, method_u95 = (
         _by_turbidity(baod, airmass, water, angstrom)
         if settings.regression is None
@@ -76,7 +77,8 @@ def retrieve_broadband(
     ratio = -np.expm1(-aureole)
     circumsolar = {"circumsolar_ratio": ratio, "circumsolar_irradiance": dni * ratio}
     nothing = np.full(aod.shape, np.nan)
-    return Observations(
+    budget = budget.converted(gain, method_u95)
+    observations = Observations(
         time=beams.time,
         channels=CHANNELS,
         flags=flags | pressure.flags | ozone.flags | no2.flags | water.flags | angstrom.flags,
@@ -85,7 +87,7 @@ def retrieve_broadband(
         sza_deg=beams.sza_deg,
         airmass=airmass,
         aod=aod,
-        aod_u95=np.hypot(gain * baod_u95, method_u95),
+        aod_u95=budget.total(),
         aod_noise=np.where(np.isnan(aod), np.nan, gain * baod_noise),
         dni=nothing,
         ghi=nothing,
@@ -105,6 +107,7 @@ def retrieve_broadband(
             Quantity.NO2.value: no2.value,
         },
     )
+    return observations, budget
 
 
 def _transmittance(beams: Beams, calibration: Calibration | None) -> Transmittance:

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from processing.arrays import DAY, MILLISECOND, FloatArray, iso_date, iso_time
 from processing.flags import CLOUD, INVALID, Flag, flag_names
-from processing.retrieval import aerosol_class
+from processing.retrieval import aerosol_class, fine_and_coarse
 from processing.spans import Span
 from processing.v0 import ALWAYS, VERSION_COLUMN, version_name
 from tauwatch.publish import findings
@@ -108,7 +108,7 @@ def observed(block: Block, contents: Contents) -> dict[str, Variable]:
     for name, variable in variables.items():
         if name not in (*COORDINATES, "instrument_index"):
             variable.attributes["coordinates"] = " ".join(COORDINATES)
-        if name in ("aod", "baod") or name.startswith(("angstrom", "pwv")):
+        if name in ("aod", "baod", *fine_and_coarse.QUANTITIES) or name.startswith(("angstrom", "pwv")):
             helpers = (f"{name}_u95", "quality", *_FLAG_GROUPS, VERSION_COLUMN)
             variable.attributes["ancillary_variables"] = " ".join(filter(variables.__contains__, helpers))
     return variables

@@ -11,12 +11,21 @@ from ingest.problems import InputError
 from processing.arrays import FloatArray, IntArray
 from processing.flags import REJECTED, Flag, unrejected
 from processing.records import Rows
+from processing.retrieval import fine_and_coarse
 from processing.spans import EARLIEST, LATEST
 from processing.v0 import VERSION_COLUMN
 from tauwatch.results import HEADLINE_NM, PLACE_COLUMNS, Result, channel_column, column_order
 
 ROWS_AT_ONCE = 2000
-_SHOWN_COLUMNS = (*PLACE_COLUMNS, "angstrom_440_870", "pwv_cm", "baod", "dni", "aerosol_class")
+_SHOWN_COLUMNS = (
+    *PLACE_COLUMNS,
+    "angstrom_440_870",
+    "pwv_cm",
+    "baod",
+    "dni",
+    "aerosol_class",
+    *fine_and_coarse.COLUMNS,
+)
 _PROVISIONAL = Flag.PROVISIONAL.value
 
 

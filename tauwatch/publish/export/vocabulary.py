@@ -22,6 +22,7 @@ class Term(NamedTuple):
 
 _U95 = "Expanded uncertainty with a coverage of 95 %; mostly systematic, so averaging does not reduce it."
 _USE = "Use only observations whose quality is clear: one that the screen rejects keeps its value."
+_MODES = f"By spectral deconvolution (O'Neill et al. 2003). {_USE}"
 
 BY_CHANNEL = {
     "aod": Term("aerosol optical depth", "1", AOD, _USE),
@@ -54,6 +55,12 @@ COLUMNS = {
     "angstrom_exponent": Term("Angstrom exponent assumed for a pyrheliometer's spectral AOD", "1"),
     "angstrom_beta": Term("Angstrom turbidity: aerosol optical depth at 1000 nm", "1"),
     "angstrom_curvature": Term("spectral curvature of aerosol optical depth", "1"),
+    "fine_aod_500": Term("aerosol optical depth of the fine mode at 500 nm", "1", comment=_MODES),
+    "fine_aod_500_u95": Term("95 % uncertainty of the fine mode's optical depth", "1", comment=_U95),
+    "coarse_aod_500": Term("aerosol optical depth of the coarse mode at 500 nm", "1", comment=_MODES),
+    "coarse_aod_500_u95": Term("95 % uncertainty of the coarse mode's optical depth", "1", comment=_U95),
+    "fine_fraction_500": Term("fine mode's share of aerosol optical depth at 500 nm", "1", comment=_MODES),
+    "fine_fraction_500_u95": Term("95 % uncertainty of the fine mode's share", "1", comment=_U95),
     "clearness_index": Term("global irradiance over that of a clear sky", "1"),
     "circumsolar_ratio": Term("share of the measured beam that was taken out as aureole", "1"),
     "circumsolar_irradiance": Term("aureole taken out of the beam near 500 nm", _SPECTRAL),

@@ -88,7 +88,7 @@ def draw_series(drawn: Figure | SubFigure, rows: Block) -> None:
     for axes, (label, values) in zip(others, products.items(), strict=True):
         _dots(axes, clear.time, values, "#3d5a80", long=length > _LONG_NS)
         low, high = _range(values)
-        room = max(0.1 * (high - low), 0.05 * abs(high), 0.05)
+        room = max(0.1 * (high - low), 0.05 * abs(high), 0.01 if "AOD" in label else 0.05)
         axes.set(ylabel=label, ylim=(low - room, high + room))
     margin = max(length // 60, MINUTE // 2)
     aod.set_xlim(*_dates(np.array([rows.time[0] - margin, rows.time[-1] + margin])))
@@ -166,6 +166,8 @@ def thinned(count: int) -> slice:
 def _products(clear: Block) -> dict[str, FloatArray]:
     columns = {
         "Ångström exponent\n440–870 nm": clear.column("angstrom_440_870"),
+        "Fine AOD\n500 nm": clear.column("fine_aod_500"),
+        "Coarse AOD\n500 nm": clear.column("coarse_aod_500"),
         "Direct normal\n(W/m²)": clear.column("dni"),
         "Precipitable\nwater (cm)": clear.measured_water_cm(),
     }

@@ -88,6 +88,9 @@ def _summary(rows: Block) -> Iterator[Html]:
     pairs += [
         ("Broadband AOD", _spread(clear.column("baod"), 3)),
         ("Ångström exponent", _spread(clear.column("angstrom_440_870"), 2)),
+        ("Fine AOD at 500 nm", _with_u95(clear, "fine_aod_500", 3)),
+        ("Coarse AOD at 500 nm", _with_u95(clear, "coarse_aod_500", 3)),
+        ("Fine fraction", _with_u95(clear, "fine_fraction_500", 2)),
         ("Precipitable water (cm)", _spread(clear.measured_water_cm(), 2)),
     ]
     yield tag("h3", "Summary")
@@ -220,6 +223,11 @@ def _spread(values: FloatArray, decimals: int) -> str:
         return ""
     low, middle, high = (_number(each, decimals) for each in np.nanpercentile(values, (10, 50, 90)))
     return f"median {middle}; 10th to 90th percentile {low} to {high}"
+
+
+def _with_u95(rows: Block, name: str, decimals: int) -> str:
+    spread, u95 = _spread(rows.column(name), decimals), quicklook.median(rows.column(f"{name}_u95"))
+    return f"{spread}; typically ±{u95:.{decimals}f}" if np.isfinite(u95) else spread
 
 
 def _number(value: float, decimals: int) -> str:

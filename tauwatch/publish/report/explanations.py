@@ -22,6 +22,10 @@ _SPECTRAL = (
     " CH₄ are taken out, each with its own air mass. Channels that gas dominates give no AOD. The Ångström"
     " exponent is a least-squares fit of ln AOD on ln λ."
 )
+_MODES = (
+    "Fine and coarse AOD follow from the slope and curvature of the spectrum over 380–870 nm (O'Neill et al."
+    " 2003). That magnifies each channel's error, and their uncertainty allows for it."
+)
 _BROADBAND = (
     "A pyrheliometer gives broadband AOD: what the beam loses beyond a clean atmosphere with water vapour."
     " Its AOD at 500 and 550 nm is converted from that, and is not measured at those wavelengths."
@@ -45,7 +49,8 @@ _FOREIGN = "These results have no direct beam: their AOD was retrieved elsewhere
 def methods(provenance: Provenance, contents: Contents) -> Iterator[str]:
     """The paragraphs that apply to these results."""
     spectral, broadband = bool(channels_of(contents.filled, "dni")), "baod" in contents.columns
-    yield from [_SPECTRAL] * spectral + [_BROADBAND] * broadband
+    yield from [_SPECTRAL] * spectral + [_MODES] * ("fine_aod_500" in contents.filled)
+    yield from [_BROADBAND] * broadband
     for name in contents.instruments:
         if provenance.model(name) not in ("", "pyrheliometer") and spectral:
             yield _instrument(provenance.setups[name])

@@ -11,6 +11,7 @@ Version 1 may gain fields, and loses none. A missing number is null.
     calibration  version, waiting_for; history by channel, with lists time_ms, v0, v0_u95, v0_in_force;
                  drift by channel, with size and size_u95
     findings     findings, the lasting ones first, each as `publish.findings.described` gives it
+    uncertainty  budget: null, or time_ms and what `publish.budget.described` gives
 
 `earlier_ms` and `later_ms` lie in the neighbouring day or half day. A result has time_ms, stored_ms,
 quality, final, spectrum (channel, aod, u95), flags (name, kind, title, text) and, in `values`, the result
@@ -35,7 +36,7 @@ from processing.arrays import SECOND
 from tauwatch.errors import Failure
 from tauwatch.service.health import Monitor
 from tauwatch.service.settings import Settings
-from tauwatch.service.web import calibration, results, sweep
+from tauwatch.service.web import budget, calibration, results, sweep
 from tauwatch.service.web.cache import FRESH_S, BusyError, Cache
 from tauwatch.service.web.subject import Answer, Subject
 from tauwatch.store.database import read_snapshot
@@ -61,6 +62,7 @@ _ROUTES = {
     "langley": _Route(calibration.langley, ("at",)),
     "calibration": _Route(calibration.history),
     "findings": _Route(calibration.findings),
+    "uncertainty": _Route(budget.latest_budget),
 }
 
 

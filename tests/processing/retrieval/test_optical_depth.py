@@ -12,6 +12,7 @@ from processing.flags import Flag, quality
 from processing.instrument import Atmosphere, Instrument
 from processing.navigation import Navigation
 from processing.records import Beams, Quantity, Series
+from processing.retrieval import fine_and_coarse
 from processing.retrieval.optical_depth import retrieve
 from processing.v0 import Calibration, Constant
 from validation.sao_paulo import COMPONENTS, cimel, read_aeronet
@@ -89,7 +90,10 @@ def test_aod_water_and_spectral_shape_are_recovered():
     expected |= {"circumsolar_ratio": 0, "circumsolar_irradiance": 0} | {
         f"angstrom_{span}": 1.3 for span in ("440_870", "380_500", "500_870")
     }
-    assert {name: column[0] for name, column in result.extra.items()} == pytest.approx(expected, abs=0.004)
+    found = {name: column[0] for name, column in result.extra.items()}
+    modes = {name: found.pop(name) for name in fine_and_coarse.COLUMNS}
+    assert found == pytest.approx(expected, abs=0.004)
+    assert modes["fine_aod_500"] + modes["coarse_aod_500"] == pytest.approx(0.2, abs=6e-4)
 
 
 def test_signals_rebuilt_from_aeronets_total_depths_return_its_aod(data):

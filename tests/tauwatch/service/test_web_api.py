@@ -8,6 +8,7 @@ from contextlib import closing
 import numpy as np
 import pytest
 
+import tauwatch
 from processing.flags import Flag
 from tauwatch.publish.flag_words import WORDS
 from tauwatch.service.web import cache
@@ -21,7 +22,7 @@ from tests.support.web_station import DIRECT, NAME, PASSWORD, SCENARIO, START
 
 MS = 1_000_000
 MIDNIGHT = START - 10 * HOUR  # by the sun
-ROUTES = ("latest", "day", "sweep", "langley", "calibration", "findings")
+ROUTES = ("latest", "day", "sweep", "langley", "calibration", "findings", "uncertainty")
 
 
 @pytest.fixture(scope="module")
@@ -64,6 +65,19 @@ def test_a_day_holds_the_databases_rows_from_one_solar_midnight_to_the_next(stat
         for nm in (440, 870)
     ]
     assert start - DAY < day["earlier_ms"] * MS < start
+
+
+@pytest.mark.parametrize("name", ["photometer", "pyrheliometer", "guvis"])
+def test_the_budget_is_that_of_the_last_clear_value(station, name):
+    budget, clear = (
+        station.get("uncertainty", instrument=name)["budget"],
+        station.get("latest", instrument=name)["clear"],
+    )
+    assert budget["time_ms"] == clear["time_ms"]
+    assert {"channel": budget["channel"], "aod": budget["aod"], "u95": budget["aod_u95"]} in clear["spectrum"]
+    assert sum(part["share"] for part in budget["parts"]) == pytest.approx(1)
+    frame = tauwatch.uncertainty(config=station.data.parent / "station.toml", instrument=name)
+    assert frame["u95"].tolist() == [part["u95"] for part in budget["parts"]]
 
 
 def test_after_midnight_the_day_is_the_last_with_daylight(station):

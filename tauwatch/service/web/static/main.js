@@ -1,5 +1,6 @@
 // Asks the API again and again, and hands each answer to the panels that draw it.
 
+import { showBudget } from "./budget.js";
 import { showDrift, showHistory, showLangley } from "./calibration.js";
 import { empty } from "./chart.js";
 import { find, html, show } from "./dom.js";
@@ -13,7 +14,9 @@ const POLL = 2 * SECOND;
 const TIMEOUT = 20 * SECOND;
 const OFFLINE_AFTER = 8 * SECOND;
 // The plots' answers are asked for when the results have changed, but no more often than this.
-const SOONEST = { day: 0, sweep: 0, findings: 4 * SECOND, calibration: 4 * SECOND, langley: 10 * SECOND };
+const SOONEST = {
+  day: 0, sweep: 0, findings: 4 * SECOND, calibration: 4 * SECOND, uncertainty: 4 * SECOND, langley: 10 * SECOND,
+};
 const LATEST = 10 * SECOND; // and this much later even if they have not
 
 const view = { instrument: new URLSearchParams(location.search).get("instrument"), day: {}, langley: {} };
@@ -81,6 +84,7 @@ function withoutResults(text) {
   show(find("#headline"), html("p", {}, text));
   for (const part of ["#age", "#trust", "#facts", "#channels", "#day .steps", "#langley .steps"]) show(find(part));
   showFindings({ findings: [] });
+  showBudget({});
   for (const panel of ["day", "spectrum", "sweep", "drift", "langley", "history"]) empty(panel, text);
 }
 
@@ -107,13 +111,14 @@ function tick() {
 }
 
 function draw() {
-  const { status, latest, day, sweep, langley, calibration, findings } = answers;
+  const { status, latest, day, sweep, langley, calibration, findings, uncertainty } = answers;
   if (!latest || !day) return;
   const chosen = day.channels.map(({ channel }) => channel);
   showSteps("day", day, "day");
   showDay(day, (channels) => change("day", { channels: channels.join() }));
   if (calibration) showDrift(calibration, status.alerts);
   if (findings) showFindings(findings);
+  if (uncertainty) showBudget(uncertainty);
   if (sweep) showSweep(sweep, latest);
   showSpectrum(latest);
   if (calibration) showHistory(calibration, chosen, latest.model);

@@ -20,6 +20,8 @@ const DOUBTS = {
 const ROUTINE = /^(assumed_(pressure|ozone|no2|water|cosine|level)|water_from_)/; // the uncertainty covers these
 const FACTS = [
   ["Ångström exponent", (v) => v.angstrom_440_870, (value) => fixed(value, 2)],
+  ["Fine AOD, 500 nm", (v) => v.fine_aod_500, (aod, v) => withU95({ aod, u95: v.fine_aod_500_u95 })],
+  ["Coarse AOD, 500 nm", (v) => v.coarse_aod_500, (aod, v) => withU95({ aod, u95: v.coarse_aod_500_u95 })],
   ["Broadband AOD", (v) => v.baod, (aod, v) => withU95({ aod, u95: v.baod_u95 })],
   ["Direct beam", (v) => v.dni, (value) => `${fixed(value, 0)} W/m²`],
   ["Water vapour", (v) => v.pwv_cm, (value) => `${fixed(value, 2)} cm`],
