@@ -1,48 +1,67 @@
 """The validation page's sections on simulated data."""
 
-from dataclasses import replace
+from dataclasses import astuple, replace
 from functools import partial
 
-from processing.instrument import AureoleCorrection
-from tauwatch.simulator import DUST, MARINE, POLLUTION
-from validation import alignment, circumsolar, drift, langley, screening, sea_states, time_and_place
+from tauwatch.simulator import AEROSOLS, DUST
+from validation import (
+    alignment,
+    circumsolar,
+    drift,
+    langley,
+    screening,
+    sea_states,
+    sky_radiance,
+    time_and_place,
+)
 from validation.page import section, share, shares, table, text
-
-_SEAS = 60
-_AEROSOLS = {
-    "marine, AOD 0.08": MARINE,
-    "pollution, 0.4": POLLUTION,
-    "dust, 0.2": replace(DUST, aod_500=0.2),
-    "dust, 0.5": DUST,
-    "dust, 0.5, large grains": replace(DUST, coarse_radius_um=3.4),
-}
-_SETTINGS: tuple[AureoleCorrection, ...] = ("published", "full")
 
 
 def seas() -> str:
     """Sweeps in swell."""
     rows = []
-    for name, aerosol in _AEROSOLS.items():
-        for setting in _SETTINGS:
-            found = sea_states.sea_states(_SEAS, aerosol, setting)
-            kept = map(share, (found.kept, found.within_002, found.within_001, found.covered))
-            rows.append((name, setting, *kept, f"{found.error_95:.3f}"))
+    for kind, target in sea_states.TARGETS.items():
+        best, plain = sea_states.with_cosine_file(kind), sea_states.as_delivered(kind)
+        cells = [
+            (f"{one.error_95:.3f}", share(one.kept), share(one.covered), f"{one.median_u95:.3f}")
+            for one in (best, plain)
+        ]
+        rows.append(
+            (
+                f"{kind}, {AEROSOLS[kind][0].aod_500}",
+                f"{target:.3f}",
+                *map(" / ".join, zip(*cells, strict=True)),
+            )
+        )
     header = (
-        "aerosol",
-        "`aureole`",
-        "kept",
-        "within 0.02",
-        "within 0.01",
+        "aerosol, AOD",
+        "target",
+        "95th percentile error",
+        "clear",
         "inside `aod_u95`",
-        "95th percentile",
+        "median `aod_u95`",
     )
     return section(
         "Sweeps in swell",
-        text(f"""Two sweeps on each of {_SEAS} seas: roll up to ±10° at 6-20 s, any heading, the sun up
-            to 70° from the zenith, an exact V0. A sweep counts by its worst channel from 380 to 875 nm.
-            The targets are 80 % kept, 95 % within 0.02 and 93 % inside the uncertainty. **In dust the
-            aureole, not the motion, sets the error.**"""),
+        text("""Default settings, ±7° of roll, the sun 25-70° from the zenith and 10-90° from the band's
+            axis, on four AERONET days of each kind that the correction was not derived from. The worst
+            channel from 443 to 875 nm counts. The first figure is of 128 sweeps, with a cosine file and an
+            exact V0. The second is of 24, through `process` and its cloud screen, with an imperfect
+            diffuser, no cosine file and the default uncertainty of V0. The other targets are 92 % clear,
+            95 % inside the uncertainty, and an uncertainty of 0.025 in clean marine air."""),
         table(header, rows),
+    )
+
+
+def sky() -> str:
+    """The simulator's radiative transfer."""
+    found = [sky_radiance.compare(*case) for case in sky_radiance.CASES]
+    flux, near, far = (share(max(map(abs, each))) for each in zip(*map(astuple, found), strict=True))
+    return section(
+        "The simulator's sky",
+        text(f"""Against PythonicDISORT with 64 streams, in {len(found)} skies of salt, dust and smoke over
+            sea and ice, diffuse irradiance is within {flux}, radiance 1-20° from the sun within {near}, and
+            95 % of the other sky above 10° within {far}."""),
     )
 
 
@@ -126,4 +145,13 @@ def mounting() -> str:
     )
 
 
-SECTIONS = (seas, field_of_view, cloud_screen, calibration, drift_monitor, mounting, time_and_place.sweep)
+SECTIONS = (
+    sky,
+    seas,
+    field_of_view,
+    cloud_screen,
+    calibration,
+    drift_monitor,
+    mounting,
+    time_and_place.sweep,
+)

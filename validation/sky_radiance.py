@@ -30,8 +30,8 @@ class Differences:
     elsewhere: float  # 95th percentile of the cells
 
 
-def compare(kind: str, wavelength_nm: float, zenith_deg: float, albedo: float) -> Differences:
-    """Both skies under a sun of unit normal irradiance."""
+def compare(kind: str, wavelength_nm: float, zenith_deg: float, albedo: float, every: int = 1) -> Differences:
+    """Both skies under a sun of unit normal irradiance. `every` thins the cells, to save time."""
     sky, air = Sky(AEROSOLS[kind][1], surface_albedo=albedo), gases.air_mass(np.array([zenith_deg]), "air")
     clear, loads = ClearSky(sky, np.array([wavelength_nm])), np.zeros((2, 1, 1))
     depth = float(clear.modes.depth.sum() + clear.rayleigh[0])
@@ -42,6 +42,7 @@ def compare(kind: str, wavelength_nm: float, zenith_deg: float, albedo: float) -
 
     cosine, from_sun = dome.zenith_cosines(zenith_deg)[:, 0], np.degrees(np.arccos(dome.DIRECTIONS[0]))
     high = (cosine > _LOWEST_COSINE) & (from_sun > _NEAR_DEG[0])
+    high &= np.arange(len(high)) % every == 0
     flux, theirs = _disort(
         sky, clear, wavelength_nm, 1 / float(air[0]), cosine[high], dome.azimuths(zenith_deg)[high]
     )

@@ -2,7 +2,9 @@
 
 A `Scenario` holds the start, the place, a seed, a `Ship` (None on land), a `Sky` and the instruments. Change
 a preset with `dataclasses.replace`. The aerosol presets are MARINE (AOD 0.08), POLLUTION (0.4), DUST (0.5)
-and CHANGING (0.12, unsteady within a day); those of cloud are BROKEN, THIN and OVERCAST.
+and CHANGING (0.12, unsteady within a day); those of cloud are BROKEN, THIN and OVERCAST. `AEROSOLS[kind]`
+holds four real AERONET days, by rising coarse radius, of "clean marine" (0.08), "windy marine" (0.18),
+"thin dust" (0.20), "thick dust" (0.66), "smoke" (0.31) and "mixed" (0.40). `Sky.surface_albedo` makes ice.
 
 - `Simulation(scenario)` is a GUVis-3511 with its navigation. Its samples carry the radiometer's clock, so add
   the clock lag before asking for `truth` or `attitude`.
@@ -22,16 +24,22 @@ Physics:
   Water, CO2 and CH4 follow Witthuhn et al. (2017).
 - Spectra and LEDs use a 1 nm grid under ASTM G173, with Gaussian passbands. Broadband clean air is pvlib's
   SPECTRL2, from 300 to 4000 nm.
-- The aureole is Fraunhofer diffraction by a lognormal coarse mode, up to four times over; thin cloud has its
-  own. The clear sky is single scattering, plus the rest of an Eddington two-stream flux. Cloud is the
-  standard overcast sky, and the sea is Lambertian.
-- A collimator is a sharp-edged cone about a point sun. The band is a half hoop over a flat disc, whose lit
+- Aerosol is Mie spheres: lognormal in the presets, and in AEROSOLS the size distributions of Lanai, Ascension
+  Island, and the odd years of Capo Verde and Mongu. The retrieval's tables use none of those days.
+- The clear sky has all orders of scattering over a Lambertian surface: the forward peak through Legendre
+  moments, the rest by doubling. Band, collimator and diffuse irradiance see this one sky, which
+  docs/validation.md compares with DISORT.
+- Cloud is the standard overcast sky, and its aureole is Fraunhofer diffraction.
+- A collimator is a sharp-edged cone about the sun. The band is a half hoop over a flat disc, whose lit
   share is integrated for the sun and for 1260 cells of the sky.
 - The GUVis logs at 15.3 Hz with jitter, a sweep a minute, with gaps of 2.2 s, a stray row after each return,
   and accelerometers that double the swell.
 
 Limits:
 
+- Air and aerosol are one uniform, flat layer, and gases absorb above it. Low sun only lengthens the path.
+- Dust is not spheres, and its only site is the retrieval's too. Sea salt's refractive index is assumed, thin
+  dust's is the site's median, and all are held beyond 440-1020 nm. AERONET sees no radius above 15 µm.
 - A filter channel is one wavelength, and lacks the weak bands at 694 and 1245 nm. No model has those of O4.
   The spectra's bands have no lines, and there is no stray light or wavelength shift.
 - The MFRSR's band is not simulated: its file holds the true irradiances, with noise on the direct.

@@ -67,7 +67,7 @@ class ClearSky:
         return np.asarray(total + air_mass * self.rayleigh * by_air)
 
     def _compute_in_view(self, field_of_view_deg: float) -> tuple[list[list[Floats]], Floats]:
-        """The cone's share of light scattered j times by fine and k times by coarse, over j! k!; and air's."""
+        """The cone's share after j fine and k coarse scatterings, over j! k!; and after one by air."""
         cone = scattering.in_cone(np.radians([field_of_view_deg / 2]))[0]
         fine, coarse, air = self._scatterers.peak + self._scatterers.rest
         powers = np.cumprod([np.ones_like(coarse), *[coarse] * (_ORDERS - 1)], axis=0)

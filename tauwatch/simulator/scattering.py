@@ -25,7 +25,7 @@ _LN_RADIUS_SD = 0.65
 
 @dataclass(frozen=True)
 class Scatterers:
-    """Shares of each scatterer's scattered light. The first axis is the scatterer, the last the wavelength."""
+    """Shares of the scattered light. The first axis is the scatterer, the last the wavelength."""
 
     peak: Floats  # × each Legendre moment
     rest: Floats

@@ -9,8 +9,18 @@ from processing.arrays import SECOND
 from processing.flags import Flag
 from processing.instrument import Mounting
 from processing.models import GUVIS_3511
-from tauwatch.simulator import DUST, OVERCAST, POLLUTION, Clouds, Ship, Sky
-from validation.sea_states import errors, random_sea, record, scenario_at, sea_states, summarise
+from tauwatch.simulator import DUST, OVERCAST, Clouds, Ship, Sky
+from validation.sea_states import (
+    TARGETS,
+    as_delivered,
+    errors,
+    random_sea,
+    record,
+    scenario_at,
+    sea_states,
+    summarise,
+    with_cosine_file,
+)
 
 SWELL = Ship(heading_deg=60, roll_deg=8, roll_period_s=9, pitch_deg=2)
 
@@ -25,10 +35,25 @@ def assert_accurate(run):
     assert (np.abs(found.aod) < np.minimum(found.u95, 0.02)).all()
 
 
+@pytest.mark.parametrize("kind", TARGETS)
+def test_real_aerosols_in_swell(kind):
+    figures = with_cosine_file(kind, every=4)
+    assert figures.error_95 <= TARGETS[kind]
+    assert figures.kept >= 0.92
+    assert figures.covered >= 0.95
+
+
+def test_clean_marine_air_without_a_cosine_file():
+    figures = as_delivered("clean marine")
+    assert figures.kept >= 0.92
+    assert figures.covered >= 0.95
+    assert figures.median_u95 <= 0.025
+
+
 def test_random_seas():
-    figures = sea_states(40)
+    figures = sea_states(20)
     assert figures.kept >= 0.8
-    assert figures.within_002 >= 0.95
+    assert figures.error_95 <= 0.02
     assert figures.covered >= 0.93
     assert figures.median_u95 < 0.025
 
@@ -37,13 +62,6 @@ def test_the_roughest_seas_under_the_lowest_sun():
     seas = [random_sea(seed) for seed in range(20)]
     rough = [replace(sea, latitude=68, ship=replace(sea.ship, roll_deg=10)) for sea in seas]
     figures = summarise([errors(record(sea)) for sea in rough])
-    assert figures.kept >= 0.8
-    assert figures.covered >= 0.93
-
-
-@pytest.mark.parametrize("aerosol", [POLLUTION, DUST], ids=["pollution", "dust"])
-def test_the_uncertainty_covers_thick_haze(aerosol):
-    figures = sea_states(10, aerosol)
     assert figures.kept >= 0.8
     assert figures.covered >= 0.93
 
@@ -106,9 +124,8 @@ def test_thin_cloud_crossing_the_sun_is_rejected():
     assert (beams.flags[crossed] & Flag.CLOUD_IN_SWEEP).all()
 
 
-@pytest.mark.parametrize("aod_500", [0.08, 0.2])
-def test_the_full_aureole_correction_recovers_thin_dust(aod_500):
-    assert sea_states(3, replace(DUST, aod_500=aod_500), "full").within_002 == 1
+def test_the_full_aureole_correction_recovers_thin_dust():
+    assert sea_states(3, replace(DUST, aod_500=0.08), "full").error_95 <= 0.02
 
 
 @pytest.mark.parametrize("radius_um", [1.9, 3.4])

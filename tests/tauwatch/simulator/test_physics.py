@@ -56,7 +56,7 @@ def test_rayleigh_depth_matches_bodhaine():
 def test_diffraction_holds_the_share_of_an_airy_pattern_in_its_wings():
     # Far from the centre a disc of size parameter x leaves 2 / (π x sin θ) of its light outside θ.
     ring = 8
-    outside = scattering.diffraction(np.array([500.0]), 10.0)[ring:].sum()
+    outside = 1 - scattering.diffracted_within(dome.RING_EDGES, 500.0, 10.0)[ring, 0]
     size = 2 * np.pi * 10 * np.exp(-1.5 * 0.65**2) / 0.5
     assert outside == pytest.approx(2 / (np.pi * size) * (1 / np.sin(dome.RING_EDGES[ring]) - 1), rel=0.05)
 
