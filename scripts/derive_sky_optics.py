@@ -21,8 +21,9 @@ CREDIT = (
     "Derived from NASA AERONET Version 3 Level 2.0 inversions. Principal investigators: Robert Frouin "
     "(Lanai), Brent Holben (Ascension Island, Mongu) and Didier Tanré (Capo Verde)."
 )
-WAVELENGTH_NM = np.array([300, 380, 500, 675, 870, 1200, 1640, 2500, 4000.0])
-LOGNORMAL_NM = 500 * 2.0 ** np.arange(-3, 5.1, 0.5)  # wide, since another radius is another wavelength
+# Both reach beyond the light's, since a larger radius is looked up as a shorter wavelength.
+WAVELENGTH_NM = np.array([100, 175, 300, 380, 500, 675, 870, 1200, 1640, 2500, 4000.0])
+LOGNORMAL_NM = 500 * 2.0 ** np.arange(-3, 5.1, 0.5)
 ANGLE_DEG = np.array(
     [0, 0.15, 0.3, 0.5, 0.75, 1, 1.5, 2, 3, 4, 5.5, 7.5, 10, 12.5, 15, 20, 25, 30, *range(40, 181, 10)]
 )
@@ -53,7 +54,7 @@ KINDS = {
 
 def read(folder: Path, site: str) -> pd.DataFrame:
     """A site's days. One without a refractive index gets the site's median."""
-    days = pd.read_csv(folder / f"{site}.all.gz", skiprows=6, na_values=-999).copy()
+    days = pd.read_csv(folder / f"{site}.all.gz", skiprows=6, na_values=["-999"]).copy()
     date = pd.to_datetime(days["Date(dd:mm:yyyy)"], format="%d:%m:%Y")
     angstrom = days["Extinction_Angstrom_Exponent_440-870nm-Total"]
     aod = days["AOD_Extinction-Total[440nm]"] * (500 / 440) ** -angstrom
@@ -80,7 +81,7 @@ def optics(radius_um: Floats, volumes: Floats, index: complex, wavelength_nm: fl
     intensity = np.array([miepython.i_unpolarized(index, x, cosine, norm="qsca") for x in sizes])
     area = 0.75 * volumes / radius_um
     depths = area @ efficiencies
-    return np.log(np.hstack([depths, 4 * np.pi * area @ intensity / depths[:, 1:]]))
+    return np.asarray(np.log(np.hstack([depths, 4 * np.pi * area @ intensity / depths[:, 1:]])))
 
 
 def of_day(day: "pd.Series[Any]", salt: bool) -> Floats:
@@ -113,8 +114,8 @@ def main(folder: Path) -> None:
     for (name, day), table in zip(days, tables, strict=True):
         aod = np.exp(table[:, :, 0]).sum(axis=0)
         print(
-            f"{name:13} {day.day:28} {day['VMR-C']:.2f} µm; Mie (AERONET) AOD at 500 nm {aod[2]:.3f} "
-            f"({day.aod:.3f}), at 870 nm {aod[4]:.3f} ({day['AOD_Extinction-Total[870nm]']:.3f})"
+            f"{name:13} {day.day:28} {day['VMR-C']:.2f} µm; Mie (AERONET) AOD at 500 nm {aod[4]:.3f} "
+            f"({day.aod:.3f}), at 870 nm {aod[6]:.3f} ({day['AOD_Extinction-Total[870nm]']:.3f})"
         )
     np.savez_compressed(
         TABLE,

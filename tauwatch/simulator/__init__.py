@@ -40,6 +40,7 @@ Limits:
 - Air and aerosol are one uniform, flat layer, and gases absorb above it. Low sun only lengthens the path.
 - Dust is not spheres, and its only site is the retrieval's too. Sea salt's refractive index is assumed, thin
   dust's is the site's median, and all are held beyond 440-1020 nm. AERONET sees no radius above 15 µm.
+- The aureole stops narrowing at a `coarse_radius_um` of about 20 at 500 nm, or five times a real day's own.
 - A filter channel is one wavelength, and lacks the weak bands at 694 and 1245 nm. No model has those of O4.
   The spectra's bands have no lines, and there is no stray light or wavelength shift.
 - The MFRSR's band is not simulated: its file holds the true irradiances, with noise on the direct.

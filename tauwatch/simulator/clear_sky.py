@@ -71,7 +71,7 @@ class ClearSky:
         cone = scattering.in_cone(np.radians([field_of_view_deg / 2]))[0]
         fine, coarse, air = self._scatterers.peak + self._scatterers.rest
         powers = np.cumprod([np.ones_like(coarse), *[coarse] * (_ORDERS - 1)], axis=0)
-        series = [
+        series: list[list[Floats]] = [
             [
                 self._spread(cone @ (fine**j * powers[k])) / (factorial(j) * factorial(k)) * (j + k > 0)
                 for k in range(_ORDERS - 2 * j)
@@ -98,7 +98,7 @@ class ClearSky:
                 tables = np.array([self._ln_transmittance(c.real + i, c.imag + j) for c in cells])
                 low, high = tables[which, row, column], tables[which, row + 1, column]
                 total += weight * (low + (place - row) * (high - low))
-        return total
+        return np.asarray(total)
 
     def _compute_ln_transmittance(self, fine_step: float, coarse_step: float) -> Floats:
         from scipy.interpolate import CubicSpline

@@ -52,12 +52,13 @@ def zenith_cosines(sun_zenith_deg: float) -> Floats:
 def azimuths(sun_zenith_deg: float) -> Floats:
     """Each cell's azimuth from the sun's, in radians."""
     zenith = np.radians(sun_zenith_deg)
-    return np.arctan2(DIRECTIONS[1], np.sin(zenith) * DIRECTIONS[0] + np.cos(zenith) * DIRECTIONS[2])
+    sunward = np.sin(zenith) * DIRECTIONS[0] + np.cos(zenith) * DIRECTIONS[2]
+    return np.asarray(np.arctan2(DIRECTIONS[1], sunward))
 
 
 def above_horizon(zenith_cosine: Floats) -> Floats:
     """The share of each cell that is sky."""
-    return np.clip(0.5 + zenith_cosine / _HORIZON_COSINE, 0, 1)
+    return np.asarray(np.clip(0.5 + zenith_cosine / _HORIZON_COSINE, 0, 1))
 
 
 def unit(pattern: Floats, level: Floats) -> Floats:

@@ -15,7 +15,7 @@ from tauwatch.simulator.scenario import Aerosol
 from tauwatch.simulator.units import Floats
 
 _FINE_CURVATURE = 0.5  # half the growth of the fine mode's Ångström exponent per unit of ln wavelength
-_AT_500_NM = 2  # in the table's wavelengths
+_AT_500_NM = 4  # in the table's wavelengths
 
 
 @cache
