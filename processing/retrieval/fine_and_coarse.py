@@ -15,6 +15,7 @@ FINE, COARSE, FRACTION = QUANTITIES = ("fine_aod_500", "coarse_aod_500", "fine_f
 COLUMNS = tuple(name + ending for name in QUANTITIES for ending in ("", "_u95"))
 BANDS_NM = (369, 460, 780, 896)  # 380-870 nm within 3 %. The fit needs a channel in each of the three bands
 METHOD_U95 = 0.16  # of the fine fraction: how far it lies from that of AERONET's sky inversions
+WIDEST_FRACTION_U95 = 0.8  # beyond this the split says nothing, and its value would only mislead
 
 _COARSE_EXPONENT = -0.15
 _A, _B, _C = -0.26, 0.5415, 1.5834  # the fine mode's α' = a α² + b α + c
@@ -47,8 +48,8 @@ def fine_and_coarse(
     """`COLUMNS`, or nothing if the instrument lacks the channels. `aod` is NaN where it is not trusted.
 
     `common_u95` are the parts of `u95` with one sign in all channels. The rest may be common to the channels
-    or independent, and the worse case counts. A row is empty where one of its channels is not positive, or
-    where the fitted AOD is not told from zero.
+    or independent, and the worse case counts. A row is empty where one of its channels is not positive,
+    where the fitted AOD is not told from zero, or where all fine is not told from all coarse.
     """
     band = np.digitize(wavelength_nm, BANDS_NM)
     inside, bands = (band > 0) & (band < len(BANDS_NM)), range(1, len(BANDS_NM))
@@ -96,7 +97,7 @@ def _split(
         *(total * (1 - fraction), total * bounded(coarse, 1 - fraction, 1 + whole)),
         *(fraction, bounded(share, fraction, 1)),
     )
-    return np.where(whole < 1, columns, np.nan)
+    return np.where((whole < 1) & (columns[-1] <= WIDEST_FRACTION_U95), columns, np.nan)
 
 
 def _weights(x: FloatArray, used: BoolArray) -> FloatArray:

@@ -63,7 +63,7 @@ def test_the_channels_errors_alone_stay_within_u95(monkeypatch, nm, kind):
         exact, found = split(true, 1e-5, nm=nm), split(true + errors, nm=nm)
         for name in QUANTITIES:
             given = np.isfinite(found[name])
-            assert given.mean() > 0.8
+            assert given.mean() > (0.5 if label == "very clean" else 0.8)
             within = np.abs(found[name] - exact[name]) <= found[f"{name}_u95"] + 1e-9
             assert within[given].mean() >= 0.93, (label, name)
 
@@ -86,6 +86,11 @@ def test_what_cannot_be_known_is_empty():
     found = split([clean, np.where(CIMEL == 870, -0.001, usual), np.where(CIMEL == 870, np.nan, usual)])
     assert all(np.isnan(found[name]).all() for name in COLUMNS)
     assert split(usual[:4], nm=CIMEL[:4]) == {}
+
+
+def test_a_bad_channel_that_would_turn_sea_salt_into_smoke_leaves_the_row_empty():
+    aod = spectrum(0.015, 0.05, GUVIS) + (GUVIS == 665) * 0.08
+    assert np.isnan(split(aod, 0.02, nm=GUVIS)[FINE])
 
 
 def test_a_flat_or_rising_spectrum_is_all_coarse():

@@ -15,7 +15,7 @@ const TIMEOUT = 20 * SECOND;
 const OFFLINE_AFTER = 8 * SECOND;
 // The plots' answers are asked for when the results have changed, but no more often than this.
 const SOONEST = {
-  day: 0, sweep: 0, findings: 4 * SECOND, calibration: 4 * SECOND, uncertainty: 4 * SECOND, langley: 10 * SECOND,
+  day: 0, sweep: 0, findings: 4 * SECOND, calibration: 4 * SECOND, langley: 10 * SECOND, uncertainty: 4 * SECOND,
 };
 const LATEST = 10 * SECOND; // and this much later even if they have not
 

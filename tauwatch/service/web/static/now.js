@@ -109,7 +109,7 @@ function trust(status, { instrument, newest }, value, currency) {
     !newest.final && html("p", {}, "The cloud screen may still revise this value."),
     own && note(DOUBTS[own.rule], "See the alert."),
     others.length > 0 && note(`Distrust ${others.map(({ channel }) => channel).join(", ")} nm`,
-      "See the alert. A suspect channel is left out of the Ångström exponent."),
+      "See the alert. A suspect channel is left out of the Ångström exponent and of fine and coarse AOD."),
     newest.flags.filter((flag) => !isRoutine(flag)).map(({ title, text }) => note(title, text)),
     html("p", {}, newest.flags.filter(isRoutine).map(({ title }) => title.replaceAll(" ", "\u00a0")).join(" · ")),
   ];
