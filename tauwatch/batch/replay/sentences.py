@@ -8,11 +8,12 @@ import numpy as np
 
 from processing.records import Quantity, Series
 
-WITHOUT_SENTENCE = (Quantity.WATER, Quantity.OZONE, Quantity.NO2)
+WITHOUT_SENTENCE = (Quantity.WATER, Quantity.OZONE, Quantity.NO2, Quantity.FIX_TIME)
 _SINGLE = {
     Quantity.ROLL: "IIXDR,A,{:.6f},D,ROLL",
     Quantity.PITCH: "IIXDR,A,{:.6f},D,PTCH",
     Quantity.HEADING: "HEHDT,{:.6f},T",
+    Quantity.SPEED: "GPVTG,,T,,M,{:.6f},N,,K,A",
     Quantity.PRESSURE: "WIXDR,P,{:.6f},H,BARO",
     Quantity.TEMPERATURE: "WIXDR,C,{:.6f},C,AIRTEMP",
     Quantity.HUMIDITY: "WIXDR,H,{:.6f},P,RH",

@@ -27,6 +27,7 @@ from tests.support.engine import NAVIGATION, Bench
 from tests.support.publishing import NOON_NS, cells, row, saved
 from tests.support.station import write_config
 from tests.support.voyage import radiometer_log
+from tests.support.waiting import free_port
 
 
 @pytest.fixture(scope="module")
@@ -54,7 +55,9 @@ def ship(tmp_path_factory):
         bench.put(NAVIGATION, polarstern.nmea_log())
         bench.put("guvis", radiometer_log())
         bench.wait(60)
-        write_config(folder, **sections, influxdb={"url": "http://127.0.0.1:1", "password_file": "absent"})
+        bench.settle()
+        absent = {"url": f"http://127.0.0.1:{free_port()}", "password_file": "absent"}
+        write_config(folder, **sections, influxdb=absent)
         yield folder
 
 

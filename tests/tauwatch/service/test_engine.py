@@ -13,6 +13,7 @@ from tauwatch.simulator import Radiometer, Scenario, Simulation
 from tests.support import polarstern
 from tests.support.engine import NAVIGATION, Bench
 from tests.support.station import write_config
+from tests.support.waiting import free_port
 
 NAVIGATION_FEED = {"sources": ["tail:nav/*"]}
 
@@ -108,7 +109,7 @@ def voyage(tmp_path):
     simulation = Simulation(Scenario(radiometer=Radiometer(channels=(443, 510, 875))))
     (tmp_path / "v0.csv").write_bytes(simulation.calibration_csv())
     guvis = {"name": "guvis", "model": "guvis-3511", "source": "tail:raw/*", "calibration": "v0.csv"}
-    shore = {"url": "http://127.0.0.1:1", "final_only": True}
+    shore = {"url": f"http://127.0.0.1:{free_port()}", "final_only": True}
     with Bench(write_config(tmp_path, navigation=NAVIGATION_FEED, instrument=[guvis], shore=shore)) as bench:
         bench.now_ns = simulation.scenario.start_ns
         bench.put("guvis", simulation.guvis_header())
