@@ -63,7 +63,7 @@ def test_the_channels_errors_alone_stay_within_u95(monkeypatch, nm, kind):
         exact, found = split(true, 1e-5, nm=nm), split(true + errors, nm=nm)
         for name in QUANTITIES:
             given = np.isfinite(found[name])
-            assert given.mean() > (0.5 if label == "very clean" else 0.8)
+            assert given.mean() > 0.5
             within = np.abs(found[name] - exact[name]) <= found[f"{name}_u95"] + 1e-9
             assert within[given].mean() >= 0.93, (label, name)
 

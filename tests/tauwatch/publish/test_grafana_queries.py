@@ -148,15 +148,14 @@ def _(fleet, view, ref):
     return {f"{a}–{b} nm": bins(results(fleet, view, "clear"), f"angstrom_{a}_{b}", view.step_ns())}
 
 
-@expect("live/Fine and coarse AOD/*", VOYAGE)
-@expect("live/Fine fraction/*", VOYAGE)
-def _(fleet, view, name):
-    rows, field = results(fleet, view, "clear"), MODES[name]
-    columns = {name: field, f"{name} ± (95 %)": f"{field}_u95"}
-    return {label: bins(rows, column, view.step_ns()) for label, column in columns.items()}
-
-
 MODES = {"fine": "fine_aod_500", "coarse": "coarse_aod_500", "fraction": "fine_fraction_500"}
+for _panel in ("Fine and coarse AOD", "Fine fraction"):
+
+    @expect(f"live/{_panel}/*", VOYAGE)
+    def _(fleet, view, name):
+        rows, field = results(fleet, view, "clear"), MODES[name]
+        columns = {name: field, f"{name} ± (95 %)": f"{field}_u95"}
+        return {label: bins(rows, column, view.step_ns()) for label, column in columns.items()}
 
 
 @expect("live/Water vapour/A", VOYAGE, BEAM)
