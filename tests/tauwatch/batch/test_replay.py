@@ -64,8 +64,7 @@ def test_every_quantity_with_a_sentence_comes_back(tmp_path):
     time = np.array([1_717_000_000_123_456_789])
     series = {q: Series(time=time, value=np.array([values.get(q, 12.345)])) for q in wanted}
     (tmp_path / "a.log").write_bytes(nmea(series))
-    back = dict(read_file(tmp_path / "a.log")[0].series)
-    assert back.pop(Quantity.FIX_TIME).value == pytest.approx([time[0] / 1e9 % 86400], abs=0.01)
+    back = read_file(tmp_path / "a.log")[0].series
     assert {q: s.value[0] for q, s in back.items()} == pytest.approx(
         {q: s.value[0] for q, s in series.items()}
     )

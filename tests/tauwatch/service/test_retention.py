@@ -15,6 +15,7 @@ from tauwatch.store.outbox import Outbox
 from tauwatch.store.state import save_state
 from tests.support import polarstern
 from tests.support.station import write_config
+from tests.support.waiting import free_port
 
 NOW = 20_000 * DAY + 12 * HOUR
 LASTING = ("beams/guvis", "platform/pressure_hpa")
@@ -33,7 +34,7 @@ def settings(tmp_path):
         station={"data_dir": "."},
         navigation={"sources": ["udp://127.0.0.1:10110"]},
         instrument=[polarstern.instrument()],
-        influxdb={"url": "http://127.0.0.1:1"},
+        influxdb={"url": f"http://127.0.0.1:{free_port()}"},
         storage={"reserve_mb": 0},
     )
     return load_settings(config)
