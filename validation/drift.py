@@ -34,6 +34,7 @@ DAYS = 60
 CLEAR_SHARE, BROKEN_SHARE = 0.55, 0.2  # of the days; the others are overcast
 V0_ERROR_SD = 0.004  # of the calibration: once for all channels, and once for each
 REPORTED_SEEDS = range(1000, 1100)  # the thresholds were chosen on seeds under 1000
+FRONTS = 30
 LONGEST_WAIT = 14  # clear days
 LED_CONFIG = Path(__file__).parents[1] / "examples" / "led-multichannel.toml"
 _PHOTOMETER = Instrument(files_have_position=True)
@@ -153,6 +154,14 @@ def cruise(
     return Cruise(history, calibration)
 
 
+def into_dust(seed: int, days: int = DAYS // 2) -> Cruise:
+    """Clean marine air, and from half way on dust, thin or thick."""
+    dust = replace(sim.DUST, aod_500=(0.12, 0.25, 0.5)[seed % 3], variability=0.2, timescale_s=86_400.0)
+    marine, dusty = (cruise(seed, days, aerosol=aerosol) for aerosol in (sim.MARINE, dust))
+    front = len(marine.history) // 2
+    return replace(marine, history=marine.history[:front] + dusty.history[front:])
+
+
 def langley_scatter(cruises: Iterable[Cruise], channel: int = 500) -> float:
     """The standard deviation of single accepted Langley fits' ln V0, about each cruise's mean."""
     away = []
@@ -224,13 +233,15 @@ def _row(label: str, caught: list[Catch]) -> str:
     )
 
 
-def study(seeds: Iterable[int] = REPORTED_SEEDS) -> Iterator[str]:
+def study(seeds: Sequence[int] = REPORTED_SEEDS) -> Iterator[str]:
     """False alerts, and size against delay. Sizes other than the targets' get fewer cruises."""
     cruises = [cruise(seed) for seed in seeds]
     yield f"Single Langley fits scatter by {langley_scatter(cruises):.1%} at 500 nm."
     false = [_brief(found) for one in cruises if (found := false_alert(one))]
     yield f"{len(false)} of {len(cruises)} cruises of {DAYS} days raise a false alert."
     yield from (f"False: {alert}" for alert in false)
+    fronts = [false_alert(into_dust(seed)) for seed in seeds[:FRONTS]]
+    yield f"{sum(map(bool, fronts))} of {len(fronts)} cruises from marine air into dust raise one."
     yield (
         "| loss | cases | clear days, median | 90 % | within 3 | within 7 | size when found, median | 90 % "
         "| other channel named | size within U95 |"

@@ -54,7 +54,7 @@ class Outcome:
 def step(onset_ns: int, loss: float, channels: tuple[int, ...] = CHANNELS) -> Fault:
     """A sudden loss."""
     hit = np.isin(CHANNELS, channels)
-    return Fault(onset_ns, lambda time: 1 - loss * (time >= onset_ns)[:, None] * hit, channels)
+    return Fault(onset_ns, lambda time: np.where((time >= onset_ns)[:, None] & hit, 1 - loss, 1.0), channels)
 
 
 def ramp(air: Sky, onset_ns: int, loss: float, dirt_per_day: float = 0.0) -> Fault:

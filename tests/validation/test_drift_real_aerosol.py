@@ -33,3 +33,18 @@ def test_a_loss_that_makes_rows_look_like_cloud_is_found(data):
     air = sky(data, "Costa Rica, January")
     (found,) = outcome(air, step(middle(air), 0.6, (440,))).findings
     assert found.channels == (440,) and np.isclose(found.size, -0.6, atol=0.02)
+
+
+def test_a_loss_in_all_channels_is_found_with_few_langley_fits(data):
+    air = sky(data, "Costa Rica, January")
+    seen = outcome(air, step(middle(air), 0.05))
+    (found,) = seen.findings
+    assert found.channel is None and "floor" in found.summary
+    assert found.size == pytest.approx(-0.05, abs=0.01)
+    assert seen.covered >= 0.9 * seen.clear and seen.error_after < 0.015 and seen.findings_after == []
+
+
+def test_a_loss_too_unsure_for_an_alert_still_widens_the_rows(data):
+    air = sky(data, "Costa Rica, May")
+    seen = outcome(air, step(middle(air), 0.05))
+    assert seen.findings == [] and seen.covered >= 0.9 * seen.clear > 0

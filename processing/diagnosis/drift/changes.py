@@ -4,8 +4,8 @@ Shapes are added one at a time, the best first, for as long as one is significan
 ones are placed anew. Sums over a shape come from running sums, so the work grows about as the record does.
 """
 
-from dataclasses import dataclass
-from functools import cached_property
+from dataclasses import dataclass, field
+from functools import cached_property, lru_cache
 
 import numpy as np
 
@@ -29,6 +29,15 @@ def combined(value: FloatArray, sd: FloatArray) -> tuple[FloatArray, FloatArray]
     return (value / sd**2).sum(axis=0) / total, total**-0.5
 
 
+@lru_cache(maxsize=64)
+def _pairs(count: int) -> tuple[IntArray, IntArray]:
+    """The first and last rows that are tried."""
+    lengths = np.unique(np.round(_LENGTH_RATIO ** np.arange(np.log(count) / np.log(_LENGTH_RATIO) + 2)))
+    first = np.arange(count - 1)[:, None]
+    pairs = np.unique(first * count + np.minimum(first + lengths.astype(np.int64), count - 1))
+    return pairs // count, pairs % count
+
+
 @dataclass(frozen=True)
 class Search:
     """`value` and `weight` are by series and row. No number of rows averages out `slow_sd`, by series."""
@@ -37,6 +46,7 @@ class Search:
     value: FloatArray
     weight: FloatArray
     slow_sd: FloatArray
+    _kept: dict[tuple[object, bool], FloatArray] = field(default_factory=dict, init=False, repr=False)
 
     def shapes(self) -> list[Shape]:
         """The significant changes, in time order."""
@@ -78,16 +88,8 @@ class Search:
         return np.asarray((self.time - self.time[-1]) / DAY)
 
     @cached_property
-    def _pairs(self) -> tuple[IntArray, IntArray]:
-        count = len(self.time)
-        lengths = np.unique(np.round(_LENGTH_RATIO ** np.arange(np.log(count) / np.log(_LENGTH_RATIO) + 2)))
-        first = np.arange(count - 1)[:, None]
-        pairs = np.unique(first * count + np.minimum(first + lengths.astype(np.int64), count - 1))
-        return pairs // count, pairs % count
-
-    @cached_property
     def _candidates(self) -> tuple[IntArray, IntArray]:
-        first, last = self._pairs
+        first, last = _pairs(len(self.time))
         kept = (last - first == 1) | (self.time[last] - self.time[first] >= SHORTEST_RAMP_NS)
         return first[kept], last[kept]
 
@@ -99,7 +101,7 @@ class Search:
         best = int(gain.argmax())
         found, most = [(int(first[best]), int(last[best]))], gain[best]
         if excursions:
-            first, last = self._pairs
+            first, last = _pairs(len(self.time))
             gain, size, sd = self._tried(shapes, excursions=True)
             possible = (last - first > 1) & (last < len(self.time) - 1) & (np.abs(size) >= EXCURSION_Z * sd)
             gain = np.where(possible, gain - _EXCURSION_PENALTY, 0)
@@ -112,32 +114,38 @@ class Search:
         """What each candidate would take off chi-square, beside these shapes; its size; and that one's sd."""
         design = self.design(shapes)
         coefficients, covariance = self.solved(design)
-        left = self.value - coefficients @ design.T
-        terms = self.weight[..., None] * np.dstack(
-            [left, np.broadcast_to(design, (len(left), *design.shape))]
-        )
-        if excursions:
-            first, last = self._pairs
-            total = terms.cumsum(axis=1)
-            sums = total[:, last] - total[:, first]
-            squares = sums[..., 1]
-        else:
-            sums, squares = self._over_ramps(terms, 1), self._over_ramps(self.weight[..., None], 2)[..., 0]
-        moment, shared = sums[..., 0], sums[..., 1:]
-        spread = squares - ((shared @ covariance) * shared).sum(axis=2)
+        columns = zip(["level", *shapes], design.T, strict=True)
+        shared = np.stack([self._sums(name, column, excursions) for name, column in columns], axis=1)
+        moment = self._sums("value", self.value, excursions) - (coefficients[:, None] @ shared)[:, 0]
+        squares = shared[:, 0] if excursions else self._ramp_squares
+        spread = squares - np.einsum("skc,skc->sc", covariance @ shared, shared)
         new = spread > _TINY * self.weight.sum(axis=1, keepdims=True)  # else the other shapes span it
         moment, spread = moment * new, spread * new + _TINY
         size, sd = combined(moment / spread, np.sqrt(1 / spread + self.slow_sd[:, None] ** 2))
         return moment.sum(axis=0) ** 2 / spread.sum(axis=0), size, sd
 
+    def _sums(self, name: object, column: FloatArray, excursions: bool) -> FloatArray:
+        """By series and candidate: the weighted sum of a column times the candidate. Kept under its name."""
+        if (name, excursions) not in self._kept:
+            terms = self.weight * column
+            if excursions:
+                (first, last), total = _pairs(len(self.time)), terms.cumsum(axis=1)
+                self._kept[name, excursions] = total.take(last, 1) - total.take(first, 1)
+            else:
+                self._kept[name, excursions] = self._over_ramps(terms, 1)
+        return self._kept[name, excursions]
+
+    @cached_property
+    def _ramp_squares(self) -> FloatArray:
+        return self._over_ramps(self.weight, 2)
+
     def _over_ramps(self, terms: FloatArray, power: int) -> FloatArray:
         """The sums over the rows of the terms times each candidate, to the first or second power."""
-        (first, last), day = self._candidates, self._day[:, None]
+        (first, last), day = self._candidates, self._day
         totals = [(terms * day**k).cumsum(axis=1) for k in range(power + 1)]
-        inside = [total[:, last - 1] - total[:, first] for total in totals]
+        inside = [total.take(last - 1, 1) - total.take(first, 1) for total in totals]
         rising = inside[1] - day[first] * inside[0]
         if power == 2:
             rising = inside[2] - day[first] * (inside[1] + rising)
-        return np.asarray(
-            rising / (day[last] - day[first]) ** power + totals[0][:, -1:] - totals[0][:, last - 1]
-        )
+        after = totals[0][:, -1:] - totals[0].take(last - 1, 1)
+        return np.asarray(rising / (day[last] - day[first]) ** power + after)

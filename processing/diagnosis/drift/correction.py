@@ -54,7 +54,7 @@ def _corrected(
 ) -> tuple[FloatArray, FloatArray]:
     """V0 and its relative u95. A change is measured from the old V0, whose uncertainty therefore stays."""
     v0, u95 = (each[:, 0] for each in calibration.at(time, (channel,)))
-    for episode in episodes:
+    for episode in (each for each in episodes if each.edges[0] <= time[-1] and time[0] < each.edges[-1]):
         cell = episode.edges.searchsorted(time, "right") - 1
         inside = (cell >= 0) & (cell < len(episode.leeway))
         v0 = v0 * np.exp(inside * episode.curve.at(time))

@@ -8,6 +8,7 @@ import numpy as np
 from processing.arrays import BoolArray, FloatArray, IntArray
 from processing.diagnosis.drift.curve import FIRM_Z, HOLDING_SHARE, HOLDING_Z, Change, Curve, Measured
 from processing.diagnosis.drift.evidence import Evidence
+from processing.diagnosis.drift.floor import with_floor
 from processing.diagnosis.drift.readings import History, Readings
 from processing.diagnosis.drift.trend import Limits, Series, series, trend
 from processing.robust import median
@@ -76,7 +77,8 @@ def offsets(
                 suspect=True,
                 alternative=next((other for i, other in alternatives.get(index, ()) if trusted[i]), None),
             )
-    found[-1] = replace(found[-1], curve=_with_negative_aod(found[-1].curve, history, trusted), suspect=True)
+    common = with_floor(found[-1].curve, history, trusted, fitter.limits(count))
+    found[-1] = replace(found[-1], curve=_with_negative_aod(common, history, trusted), suspect=True)
     return found
 
 
@@ -106,7 +108,7 @@ class _Fitter:
         recent = self._block_series(self._recent, trusted)
         found = []
         for column, channel in enumerate([*history.newest.channels, None]):
-            limits = self._limits(column, self._tolerance[:, column])
+            limits = self.limits(column)
             if channel is None:
                 limits = replace(limits, too_high=_least_gain(history, trusted)[0] > 0)
             offset = Offset(channel, trend(history.start, history.end, own, column, limits))
@@ -134,6 +136,10 @@ class _Fitter:
             alike = [step for step in seen if not step.is_ramp and 0.5 < step.size / change.size < 2]
             changes.append(replace(alike[0], size=change.size) if len(alike) == 1 else change)
         return replace(curve, changes=tuple(changes))
+
+    def limits(self, column: int) -> Limits:
+        """By half day, for a channel or, after the last of them, for all."""
+        return self._limits(column, self._tolerance[:, column])
 
     def _series(self, readings: Readings, trusted: BoolArray) -> Series:
         return series(readings, trusted, self._shapes)

@@ -28,7 +28,7 @@ SPECTRUM_CHANGING = 0.6  # the share of a spectrum's misfit that changes with th
 RATIO_SD_PER_U95 = 0.25  # much of a calibration's uncertainty is common to its channels
 COLOCATED_SD = 0.01
 COLOCATED_REACH_NM = 12.0
-LEAST_AOD = 0.05
+LEAST_AOD, FINE_AOD = 0.05, 0.1
 FEWEST_BLOCKS, LEAST_AIRMASS_RATIO = 4, 1.8  # of a fit through the day
 MOST_CHANGE_IN_FIT = 0.015  # of V0 within a half day, for its Langley fit to count
 LARGEST_SKY_OFFSET = 0.05  # what haze does to V0 for days on end; more is the instrument's
@@ -137,6 +137,13 @@ class History:
         bias = LANGLEY_LASTING**2 * scatter + self._ratios + sky.diagonal(self.newest.band_depth)
         bias += (DAILY_CYCLE_PER_AOD * load) ** 2 * self._smooth()
         return Readings("Langley fits and air mass", self.start, value, scatter, bias, LANGLEY_LASTING, True)
+
+    @cached_property
+    def fine_scatter(self) -> FloatArray:
+        """The covariance between channels of all that is in a block's slant AOD but the coarse mode."""
+        fine = sky.aerosols(tuple(self.newest.centre_nm), (0.0,))
+        spectra = fine.T @ fine / len(fine) + sky.diagonal(ROUGHNESS * self.typical)
+        return FINE_AOD**2 * spectra + self._gases + sky.diagonal(np.hypot(OWN_SD, self.noise_sd / 2))
 
     def spectra(self) -> Readings:
         """Each half day's spectrum with the sun at its highest, where a wrong V0 shows most."""

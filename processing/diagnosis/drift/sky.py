@@ -18,10 +18,10 @@ _FREE_VARIANCE = 1e2  # along a spectrum that is to have no effect
 
 
 @lru_cache(maxsize=16)
-def aerosols(centre_nm: tuple[float, ...]) -> FloatArray:
+def aerosols(centre_nm: tuple[float, ...], coarse_shares: tuple[float, ...] = _COARSE_SHARES) -> FloatArray:
     """Spectra from fresh smoke to dust, a row each, with an AOD of 1 at 500 nm."""
     x = np.log(np.array(centre_nm) / _REFERENCE_NM)
-    kinds = product(_FINE_EXPONENTS, _FINE_CURVATURES, _COARSE_EXPONENTS, _COARSE_SHARES)
+    kinds = product(_FINE_EXPONENTS, _FINE_CURVATURES, _COARSE_EXPONENTS, coarse_shares)
     return np.array(
         [
             (1 - share) * np.exp(-fine * x - curvature * x**2) + share * np.exp(-coarse * x)

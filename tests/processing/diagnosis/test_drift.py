@@ -11,7 +11,7 @@ from processing.retrieval.margins import by_row
 from processing.spans import Span
 from processing.v0 import Calibration
 from tests.support.drift import findings, quiet, stepped
-from validation.drift import CHANNELS, cruise
+from validation.drift import CHANNELS, cruise, into_dust
 
 
 def recalibrated(one, channel, factor, **when):
@@ -53,6 +53,11 @@ def test_a_loss_in_all_channels_is_dirt_and_blames_no_filter():
     (found,) = findings(stepped(quiet(), None, 20, 0.9))
     assert (found.channel, found.firm) == (None, True) and "salted" in found.explanation
     assert abs(found.size + 0.1) <= found.size_u95 < 0.04
+
+
+@pytest.mark.parametrize("seed", [0, 2])
+def test_sailing_into_dust_is_no_loss(seed):
+    assert findings(into_dust(seed, 10)) == []
 
 
 def test_two_channels_are_both_named():
