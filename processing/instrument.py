@@ -8,7 +8,7 @@ from processing.arrays import FloatArray
 
 DEFAULT_FWHM_NM = 10.0
 
-AureoleCorrection = Literal["published", "full"]
+AureoleCorrection = Literal["physical", "published", "full"]
 AirmassFormula = Literal["kasten", "young"]
 
 
@@ -29,8 +29,7 @@ class Band:
     # Clockwise from the bow (from north on land), such that band angle 0 lies 90° to its left.
     # None: found from each sweep.
     axis_deg: float | None = None
-    # How much of the hidden aureole is corrected for in clean air: the published figure, or all of theory's.
-    aureole: AureoleCorrection = "published"
+    aureole: AureoleCorrection = "physical"  # how the hidden aureole is corrected for
 
 
 @dataclass(frozen=True)

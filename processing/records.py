@@ -65,6 +65,11 @@ class Evidence(StrEnum):
     LEVEL_U95 = "feed_level_u95"  # a part of `bias_u95`, for the uncertainty budget
     COSINE_U95 = "feed_cosine_u95"  # likewise
     ATTITUDE_U95 = "feed_attitude_u95"  # a part of `noise_u95`
+    DUST_440 = "feed_dust_440"  # these four complete the aureole's shares; see `aureole.modes`
+    DUST_1640 = "feed_dust_1640"
+    TWICE_440 = "feed_twice_440"
+    TWICE_1640 = "feed_twice_1640"
+    DROOP = "feed_droop"  # the slant depth of salt at 875 nm that would explain a sweep's drooping shoulders
 
 
 EVIDENCE_PREFIX = "feed_"

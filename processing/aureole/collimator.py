@@ -8,7 +8,8 @@ from functools import lru_cache
 import numpy as np
 
 from processing.arrays import FloatArray
-from processing.aureole.phase_function import DUST, FINE, Aerosol, site_aerosol
+from processing.aureole.modes import Mode, share_columns, within
+from processing.aureole.phase_function import Aerosol, site_aerosol
 from processing.instrument import FittedPhase, Instrument
 from processing.records import BROADBAND
 
@@ -43,16 +44,33 @@ def field_shares(instrument: Instrument, channels: tuple[int, ...]) -> FloatArra
         for index, name in enumerate(channels):
             if name != BROADBAND:
                 centre_nm = instrument.channel(name).centre_nm
-                shares[:, index] = [mode_share(mode, fitted, field_deg, centre_nm) for mode in (FINE, DUST)]
+                shares[:, index] = (
+                    site_share(fitted, field_deg, centre_nm)
+                    if fitted
+                    else [mode_share(mode, field_deg, centre_nm) for mode in (Mode.FINE, Mode.SALT)]
+                )
     return shares
 
 
+def field_columns(instrument: Instrument, rows: int) -> dict[str, FloatArray]:
+    """The beams' extra columns that go with `field_shares`, where those are of the Mie modes."""
+    field_deg = instrument.field_of_view_deg or 0
+    if field_deg <= AERONET_FIELD_DEG or instrument.phase_function:
+        return {}
+    return share_columns(lambda mode, nm: np.full(rows, mode_share(mode, field_deg, nm)))
+
+
 @lru_cache(maxsize=1024)
-def mode_share(
-    mode: Aerosol, fitted: tuple[FittedPhase, ...], field_deg: float, wavelength_nm: float
-) -> float:
-    """A mode's `field_share`. Where the site has its own phase function, that stands for either mode."""
-    return field_share(tuple(map(site_aerosol, fitted)) or (mode,), field_deg, wavelength_nm)
+def mode_share(mode: Mode, field_deg: float, wavelength_nm: float) -> float:
+    """The share of a mode's extinction that goes into a field of this full angle, beyond AERONET's."""
+    inner, outer = within(mode, np.array([AERONET_FIELD_DEG, field_deg]) / 2, wavelength_nm)
+    return float(outer - inner)
+
+
+@lru_cache(maxsize=1024)
+def site_share(fitted: tuple[FittedPhase, ...], field_deg: float, wavelength_nm: float) -> float:
+    """The `field_share` of a site's own phase function, which stands for either mode."""
+    return field_share(tuple(map(site_aerosol, fitted)), field_deg, wavelength_nm)
 
 
 def field_share(phase_function: tuple[Aerosol, ...], field_deg: float, wavelength_nm: float) -> float:

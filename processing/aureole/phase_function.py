@@ -1,4 +1,4 @@
-"""How aerosol spreads the light it scatters around the sun."""
+"""Two-term phase functions: a site's own, and those of the "published" and "full" corrections."""
 
 import math
 from dataclasses import dataclass, replace
@@ -69,11 +69,8 @@ def coarse_mode(radius_um: float) -> Aerosol:
     return replace(COARSE, wavelength_nm=REFERENCE_NM * radius_um / COARSE_RADIUS_UM)
 
 
-# São Paulo's radius is large for sea salt and far-travelled dust. These two are assumptions.
-SALT_AND_DUST = coarse_mode(2.4)  # for a shadowband and a pyrheliometer
-# For a spectral collimator, whose few degrees hold only the core of the diffraction peak, so that its share
-# depends steeply on the particles' size.
-DUST = coarse_mode(2.3)
+# São Paulo's radius is large for sea salt and far-travelled dust. This one is an assumption.
+SALT_AND_DUST = coarse_mode(2.4)
 
 
 def site_aerosol(fitted: FittedPhase) -> Aerosol:

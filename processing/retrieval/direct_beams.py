@@ -4,7 +4,7 @@ import numpy as np
 
 from processing.arrays import SECOND, FloatArray, IntArray
 from processing.atmosphere.sun import sun_position
-from processing.aureole.collimator import field_shares
+from processing.aureole.collimator import field_columns, field_shares
 from processing.flags import Flag
 from processing.instrument import Instrument
 from processing.navigation import Navigation
@@ -52,6 +52,7 @@ def direct_beams(samples: Samples, instrument: Instrument, navigation: Navigatio
         fine_share=nothing + fine_share,
         coarse_share=nothing + coarse_share,
         extra={name: values for name, values in samples.extra.items() if name not in used}
+        | field_columns(instrument, len(time))
         | _overruled(samples, latitude, longitude)
         | {"sun_azimuth_deg": sun.azimuth_deg},
     )

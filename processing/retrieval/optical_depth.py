@@ -12,7 +12,7 @@ from processing.atmosphere.angstrom import REFERENCE_NM, curvature, power_law
 from processing.atmosphere.extinction import dry_extinction, water_extinction
 from processing.atmosphere.gases import Optics, channel_optics, gives_aod
 from processing.atmosphere.sun import MAX_ZENITH_DEG
-from processing.aureole.correction import without_aureole
+from processing.aureole.correction import corrected_slant
 from processing.flags import Flag, unrejected
 from processing.instrument import Atmosphere, Instrument
 from processing.navigation import Navigation
@@ -26,7 +26,7 @@ from processing.retrieval.file_constants import (
 from processing.retrieval.fine_and_coarse import fine_and_coarse
 from processing.retrieval.margins import MOST_ADDED_U95, Margin, RowMargins, by_row, withheld_flags
 from processing.retrieval.transmittance import Transmittance, half_or_more, transmittance
-from processing.retrieval.uncertainty import AUREOLE_U95, COLLIMATOR_U95, Budget, aod_uncertainty
+from processing.retrieval.uncertainty import Budget, aod_uncertainty
 from processing.retrieval.water import retrieved_water_cm, water_column
 from processing.shadowband.obstructions import obstruction_flags
 from processing.v0 import Calibration
@@ -112,7 +112,8 @@ def _retrieve(
     )
     wet = water_extinction(beams, optics, water)
     measured = np.where(optics.gives_aod, beyond_dry - wet.depth, np.nan)
-    slant = without_aureole(beams, optics, measured, against.suspect)
+    collimator = bool(instrument.field_of_view_deg)
+    slant, aureole_u95 = corrected_slant(beams, optics, measured, against.suspect, collimator=collimator)
     _, airmass = scattering_airmasses(instrument.airmass, beams.sza_deg[:, None], beams.altitude_m[:, None])
     aod, known = slant / airmass, np.isfinite(slant)
     added = against.added_u95(beams, total, airmass)
@@ -121,7 +122,7 @@ def _retrieve(
         airmass=airmass,
         aod=aod,
         total_slant=total,
-        aureole_u95=(COLLIMATOR_U95 if instrument.field_of_view_deg else AUREOLE_U95) * (slant - measured),
+        aureole_u95=aureole_u95,
         v0_u95=np.maximum(passed.v0_u95, against.v0_u95),
         gas_variance=dry.variance + wet.variance,
         findings_u95=added,

@@ -10,8 +10,7 @@ from processing.arrays import FloatArray
 from processing.records import Beams, Evidence, Observations
 from processing.retrieval.assumed_zone import zone_error
 
-AUREOLE_U95 = 0.5  # share of the correction: the phase function is a guess from the Ångström exponent
-COLLIMATOR_U95 = 0.75  # the same for a narrow field, where the size of the particles matters more
+AUREOLE_U95 = 0.5  # share of a pyrheliometer's correction: the phase function follows the exponent
 ZENITH_U95_DEG = 0.02  # refraction, and a clock that is a few seconds off
 # The air mass takes aerosol to lie as high as the air, and it may be 7 km lower. Over the Earth's radius:
 LAYER_HEIGHT_U95 = 1.1e-3

@@ -19,7 +19,7 @@ The paper levels each sample (§3.1) and then subtracts a sweep's minimum from i
      7  reject cloud and poor fits          checks.rejection_flags                       §3.2
      8  fit beam and sky in each channel    components.separate_components               §3.2
      9  each channel's cosine error         motion.Diffuser.cosine_corrected             Eqs. 6-8
-    10  the aureole behind the band         processing.aureole.band.shares_to_correct    §3.2
+    10  the aureole behind the band         processing.aureole.band.mie_shares           §3.2
     11  the beam's uncertainty              uncertainty.beam_noise_u95, beam_bias_u95    Eq. 17
 
 A rejected sweep keeps its global signal, levelled by `motion.motion_corrected` (Eq. 4).

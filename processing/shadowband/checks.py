@@ -23,6 +23,8 @@ SHOULDER_LIMIT = 0.012  # r.m.s. beside the shadow
 SWEEP_LIMIT = 0.04  # anywhere outside the shadow
 SHADOW_LIMIT = 0.03  # r.m.s. inside it
 ATTITUDE_ERROR = 0.03  # of the motion: what interpolation and an imperfect diffuser leave
+SKY_ERROR = 0.012  # of the signal in full shade, times tan Θ_A: what the fit misses of aureole and horizon
+AUREOLE_OVER_SHADE = 1.3  # the sky that leans with the beam, over what the band leaves of the whole
 RIPPLE_LIMIT = 0.012
 RIPPLE_SHARE = 0.15  # of the beam's own ripple
 MISMATCH_OVER_CLOUD = 2.0  # cloud can mimic some ripple, but leaves a residual of like size
@@ -38,15 +40,16 @@ def rejection_flags(scene: Scene, shadow: Shadow) -> IntArray:
     ripple = unexplained_ripple(scene, shadow)
     mismatch = ripple > np.hypot(RIPPLE_LIMIT, RIPPLE_SHARE * beam_ripple)
     beyond_cloud = ripple > MISMATCH_OVER_CLOUD * sd(shadow.residual, shadow.shoulder > 0) / shadow.depth
+    sky_error = scene.expects_aureole * SKY_ERROR * _darkest(scene) * _tangent(shadow) / shadow.depth
     no_shade = shadow.lit.min(axis=1, keepdims=True) > MOST_LIT_IN_SHADE
     reasons = [
         (Flag.NO_SHADOW, _too_shallow(shadow, noise)),
         (Flag.GRAZING_SUN, _grazing(shadow)),
         (Flag.UNRESOLVED_SHADOW, total(shadow.shoulder) < LEAST_SHOULDER),
         (Flag.ATTITUDE_MISMATCH, mismatch & beyond_cloud),
-        (Flag.CLOUD_IN_SWEEP, mismatch | _cloudy(shadow, noise, beam_ripple)),
+        (Flag.CLOUD_IN_SWEEP, mismatch | _cloudy(shadow, noise, beam_ripple, sky_error)),
         (Flag.INCOMPLETE_SWEEP, no_shade & (no_shade.any() and _cut_off(scene, shadow))),
-        (Flag.UNRESOLVED_SHADOW, no_shade | _misplaced(shadow) | _misshapen(shadow, noise)),
+        (Flag.UNRESOLVED_SHADOW, no_shade | _misplaced(shadow) | _misshapen(shadow, noise, sky_error)),
     ]
     first = np.zeros(noise.shape, np.int64)
     for flag, holds in reversed(reasons):
@@ -59,13 +62,25 @@ def unexplained_ripple(scene: Scene, shadow: Shadow) -> FloatArray:
 
         (sd(lean terms) - darkest · (1 + tan Θ_A) / 2 · sd(lean)) / depth, or 0
 
-    It is the beam's, and shows an attitude of the wrong sign, size or time.
+    It is the beam's, and shows an attitude of the wrong sign, size or time. A sky that is mostly aureole
+    makes more: it leans as the beam does, by tan Θ_A.
     """
-    cos = np.maximum(mean(shadow.cos_incidence), 0.1)
-    darkest = scene.reference.min(axis=1, keepdims=True)
-    most_slope = darkest * (1 + np.sqrt(1 - np.minimum(cos, 1) ** 2) / cos) / 2
+    tangent = _tangent(shadow)
+    most_slope = _darkest(scene) * np.maximum(
+        (1 + tangent) / 2, scene.expects_aureole * AUREOLE_OVER_SHADE * tangent
+    )
     excess = sd(shadow.sky_ripple) - most_slope * np.hypot(*sd(shadow.view[LEAN]))
     return np.asarray(np.maximum(excess, 0) / shadow.depth)
+
+
+def _darkest(scene: Scene) -> FloatArray:
+    return np.asarray(scene.reference.min(axis=1, keepdims=True))
+
+
+def _tangent(shadow: Shadow) -> FloatArray:
+    """tan Θ_A, on the sweep's average."""
+    cos = np.maximum(mean(shadow.cos_incidence), 0.1)
+    return np.asarray(np.sqrt(1 - np.minimum(cos, 1) ** 2) / cos)
 
 
 def _too_shallow(shadow: Shadow, noise: FloatArray) -> BoolArray:
@@ -84,19 +99,19 @@ def _misplaced(shadow: Shadow) -> BoolArray:
     return (np.abs(shape.lag_s) > MOST_LAG_S) | (np.abs(shape.offset_deg) > MOST_OFFSET_DEG)
 
 
-def _misshapen(shadow: Shadow, noise: FloatArray) -> BoolArray:
-    """Whether the misfit inside the shadow is over √(`SHADOW_LIMIT`² + (2 noise / depth)²)."""
-    return np.asarray(shadow.misfit > np.hypot(SHADOW_LIMIT, 2 * noise / shadow.depth))
+def _misshapen(shadow: Shadow, noise: FloatArray, sky_error: FloatArray) -> BoolArray:
+    """Whether the misfit inside the shadow is over √(`SHADOW_LIMIT`² + (2 noise / depth)² + (2 sky)²)."""
+    return np.asarray(shadow.misfit > np.hypot(SHADOW_LIMIT, 2 * np.hypot(noise / shadow.depth, sky_error)))
 
 
-def _cloudy(shadow: Shadow, noise: FloatArray, beam_ripple: FloatArray) -> BoolArray:
-    """Whether the sunlit signal strays further from the fit than noise and motion explain.
+def _cloudy(shadow: Shadow, noise: FloatArray, beam_ripple: FloatArray, sky_error: FloatArray) -> BoolArray:
+    """Whether the sunlit signal strays further from the fit than noise, motion and the sky explain.
 
     Cloud elsewhere in the sky changes the diffuse light slowly, which the fit's drift takes up.
     """
     shoulder = shadow.shoulder
     residual = shadow.residual / shadow.depth
-    allowance = np.hypot(noise / shadow.depth, ATTITUDE_ERROR * beam_ripple)
+    allowance = np.hypot(np.hypot(noise / shadow.depth, ATTITUDE_ERROR * beam_ripple), sky_error)
     beside = np.sqrt(dot(shoulder, residual**2) / total(shoulder))
     furthest = np.abs(residual * (shoulder > 0)).max(axis=1, keepdims=True)
     return np.asarray(

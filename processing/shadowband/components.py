@@ -11,8 +11,9 @@ from typing import NamedTuple
 import numpy as np
 
 from processing.arrays import BoolArray, FloatArray
-from processing.aureole.band import COARSE_MODE, INFRARED_NM, NODES_NM, PROFILE_DEG, hidden_shares
+from processing.aureole.band import PROFILE_DEG, Patterns, hidden_shares
 from processing.shadowband.geometry import edge
+from processing.shadowband.horizon import horizon_factor
 from processing.shadowband.shadow import MARGIN_DEG, Scene, Shadow
 from processing.shadowband.stack import columns, combined, dot, products, solved, stacked, total
 from processing.shadowband.terms import SKY, TILT, Term, linear_terms
@@ -51,13 +52,15 @@ class Components:
     beam: FloatArray  # normal to the sun, for a channel of the mean cosine response
     beam_sd: FloatArray
     sky: FloatArray  # on a level plane, without the band
-    # Of singly scattered light in `beam`, by mode (fine, coarse), node and channel. Negative where the fit
-    # makes too much of a broad glow's droop.
+    # Of scattered light in `beam`, by pattern and channel. Negative where the fit makes too much of a broad
+    # glow's droop.
     shares: FloatArray
     wings: FloatArray  # the slant scattering depth of coarse aerosol that would explain the shoulders' droop
 
 
-def separate_components(scene: Scene, shadow: Shadow, traces: Sequence[Trace]) -> Components:
+def separate_components(
+    scene: Scene, shadow: Shadow, traces: Sequence[Trace], patterns: Patterns
+) -> Components:
     """A weighted linear fit in which the beam is the shadow's depth. The penumbra has no weight in it.
 
     The beam term is gain · lit, so its amount is the direct normal signal, free of the motion (Eq. 3).
@@ -75,10 +78,11 @@ def separate_components(scene: Scene, shadow: Shadow, traces: Sequence[Trace]) -
     scatter = _mean_square_residual(signal, combined(amounts, terms), weight)
     beam_sd = beam_standard_deviation(shadow, beam_row, scatter, noise, error)
 
-    hidden = hidden_aureole(shadow)
-    weighted *= shadow.gain
+    hidden = hidden_aureole(shadow, patterns)
+    gain = shadow.gain * horizon_factor(scene, shadow) if scene.expects_aureole else shadow.gain
+    weighted *= gain
     shares = aureole_in_beam(hidden, weighted, beam_row)
-    hidden_coarse = shadow.gain * hidden[..., COARSE_MODE, NODES_NM.index(INFRARED_NM)]
+    hidden_coarse = gain * hidden[..., patterns.infrared]
     del hidden, weighted  # the next arrays then find their memory in the cache
 
     diffuse = terms[Term.BEAM] * -beam
@@ -130,11 +134,11 @@ def beam_standard_deviation(
     return np.asarray(np.sqrt(columns(beam_row[:, Term.BEAM]) * (beyond_noise + error**2) + in_shade))
 
 
-def hidden_aureole(shadow: Shadow) -> FloatArray:
+def hidden_aureole(shadow: Shadow, patterns: Patterns) -> FloatArray:
     """The share H of the scattered light that a band of the fitted width hides at each sample."""
     shape = shadow.shape
     lit, _, _ = edge((PROFILE_DEG - np.exp(shape.log_width)) / np.exp(shape.log_penumbra), roundness=1.0)
-    return hidden_shares(lit, shadow.delta_deg)
+    return hidden_shares(patterns, lit, shadow.delta_deg)
 
 
 def aureole_in_beam(hidden: FloatArray, weighted: FloatArray, beam_row: FloatArray) -> FloatArray:
@@ -142,9 +146,8 @@ def aureole_in_beam(hidden: FloatArray, weighted: FloatArray, beam_row: FloatArr
 
     `weighted` is T W gain. The paper leaves this light in the beam, as an uncertainty of 1 % (§3.2).
     """
-    sweeps, samples, modes, nodes = hidden.shape
-    shares = -((weighted.swapaxes(0, 1) @ hidden.reshape(sweeps, samples, -1)).mT @ beam_row)
-    return np.moveaxis(shares, 0, -1).reshape(modes, nodes, -1, sweeps, 1)
+    shares = -((weighted.swapaxes(0, 1) @ hidden).mT @ beam_row)
+    return np.moveaxis(shares, 0, -1)[..., None]
 
 
 def shoulder_droop(terms: FloatArray, hidden: FloatArray, diffuse: FloatArray, rows: BoolArray) -> FloatArray:

@@ -19,6 +19,8 @@ from processing.shadowband.terms import TILT, Term, linear_terms
 
 # Keeps the beam and the sky terms solvable, and the aureole from standing in for the shadow.
 RIDGE = np.array([0.3 if term is Term.AUREOLE else 1e-5 for term in Term])
+# A bright aureole's term is scaled to the beam's, or the ridge would hold it down under a low sun; then by:
+WING_FREEDOM = 4.0
 _LEAST_DIVISOR = 0.05  # of a gain or a cosine
 
 
@@ -39,6 +41,8 @@ def evaluate_model(scene: Scene, parameters: FloatArray, view: FloatArray) -> tu
     gain = scene.diffuser.gain(view[COS_INCIDENCE])
 
     terms = linear_terms(scene, _relative_gain(scene, gain) * lit, view, delta_deg)
+    if scene.expects_aureole:
+        terms[Term.AUREOLE] *= WING_FREEDOM / np.maximum(at(gain, scene.centre), _LEAST_DIVISOR)
     amounts = solved(products(terms, terms) + np.diag(RIDGE), products(terms, scene.reference[None]))
     shadow = Shadow(
         parameters=parameters,

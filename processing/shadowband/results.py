@@ -5,7 +5,8 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from processing.arrays import FloatArray, IntArray
-from processing.aureole.band import shares_to_correct
+from processing.aureole.band import mie_patterns, mie_shares
+from processing.aureole.published import shares_to_correct, two_term_patterns
 from processing.flags import Flag
 from processing.instrument import Band, Instrument
 from processing.records import Beams, Evidence
@@ -42,7 +43,7 @@ class Sweep:
 def fit_stack(beams: Beams, sweeps: list[Sweep], band: Band, instrument: Instrument) -> None:
     """Steps 3 to 11 of the package's list, for sweeps of one length with an attitude at every sample."""
     rows = _rows(sweeps)
-    scene = _scene(beams, sweeps, instrument)
+    scene = _scene(beams, sweeps, band, instrument)
     shadow = fit_shadows(scene, band)
     for sweep, residual in zip(sweeps, shadow.residual, strict=True):
         sweep.residual = residual
@@ -65,13 +66,14 @@ def _rows(sweeps: list[Sweep]) -> IntArray:
     return np.array([[sweep.row] for sweep in sweeps])
 
 
-def _scene(beams: Beams, sweeps: list[Sweep], instrument: Instrument) -> Scene:
+def _scene(beams: Beams, sweeps: list[Sweep], band: Band, instrument: Instrument) -> Scene:
     """The sweeps' geometry. Their attitude at the shadow goes into the beams."""
     rows = _rows(sweeps)
     heading, roll, pitch = angles = stacked([sweep.attitude.angles_deg for sweep in sweeps])
     bearing_deg = beams.extra["sun_azimuth_deg"][rows] - heading
     view = sun_and_tilt(beams.sza_deg[rows], bearing_deg, roll, pitch, instrument.mounting)
-    scene = Scene.of([sweep.trace for sweep in sweeps], view, Diffuser.of(instrument, beams.channels))
+    traces, diffuser = [sweep.trace for sweep in sweeps], Diffuser.of(instrument, beams.channels)
+    scene = Scene.of(traces, view, diffuser, expects_aureole=band.aureole == "physical")
     for name, angle in zip(("heading_deg", "roll_deg", "pitch_deg"), at(angles, scene.centre), strict=True):
         beams.extra[name][rows] = angle
     beams.extra["max_tilt_deg"][rows] = np.sqrt((roll**2 + pitch**2).max(axis=1, keepdims=True))
@@ -102,16 +104,23 @@ def _store_components(
     cos_zenith = np.cos(np.radians(beams.sza_deg[rows]))
     incidence_deg = np.degrees(np.arccos(np.minimum(dot(shadow.shade, shadow.cos_incidence), 1)))
 
-    parts = separate_components(scene, shadow, traces)
+    physical = band.aureole == "physical"
+    parts = separate_components(scene, shadow, traces, mie_patterns() if physical else two_term_patterns())
     measured = 2 * parts.beam_sd < MOST_NOISE_U95 * parts.beam
     unless_lost = np.where(measured, 1, np.nan)
     beam, sky = scene.diffuser.cosine_corrected(parts.beam, parts.sky, incidence_deg, live)
     beam *= unless_lost
 
     wavelength_nm = np.array(beams.channels, float)[live, None, None]
-    shares, aureole_u95 = shares_to_correct(
-        parts.shares, sky / (beam * cos_zenith), wavelength_nm, cos_zenith, parts.wings, band.aureole
-    )
+    if physical:  # the retrieval finds its amount, and its uncertainty
+        shares, columns = mie_shares(parts.shares, wavelength_nm, parts.wings)
+        aureole_u95 = 0 * beam
+        for name, values in columns.items():
+            beams.extra[name][rows] = values
+    else:
+        shares, aureole_u95 = shares_to_correct(
+            parts.shares, sky / (beam * cos_zenith), wavelength_nm, cos_zenith, parts.wings, band.aureole
+        )
 
     noise_u95 = beam_noise_u95(scene, shadow, parts.beam_sd / beam, unexplained_ripple(scene, shadow))
     level_u95_deg = np.array([[sweep.attitude.level_u95_deg] for sweep in sweeps])

@@ -7,6 +7,7 @@ import numpy as np
 
 from processing.arrays import SECOND, FloatArray, IntArray
 from processing.atmosphere.sun import MAX_ZENITH_DEG, sun_position
+from processing.aureole.modes import DUST_COLUMNS, TWICE_COLUMNS
 from processing.flags import INVALID, Flag
 from processing.instrument import Instrument
 from processing.navigation import Navigation
@@ -32,6 +33,7 @@ _PER_CHANNEL = (
 )
 _EXTRA = ("heading_deg", "roll_deg", "pitch_deg", "max_tilt_deg", "band_axis_deg", "fit_residual")
 _U95_PARTS = (Evidence.LEVEL_U95.value, Evidence.COSINE_U95.value, Evidence.ATTITUDE_U95.value)
+_AUREOLE = tuple(name.value for name in (*DUST_COLUMNS, *TWICE_COLUMNS, Evidence.DROOP))
 
 
 @dataclass(frozen=True)
@@ -97,7 +99,7 @@ def _unfitted(samples: Samples, sweeps: list[Sweep], instrument: Instrument, nav
             columns["global_signal"][row, trace.live] = trace.unshaded()
     sensor = samples.column(Quantity.SENSOR_TEMPERATURE)
     temperature = np.array([upper_median(sensor[rows]) for rows in slices])
-    extra = {name: np.full(len(time), np.nan) for name in (*_EXTRA, *_U95_PARTS)}
+    extra = {name: np.full(len(time), np.nan) for name in (*_EXTRA, *_U95_PARTS, *_AUREOLE)}
     flags = [trace.flags | _sun_flag(zenith) for trace, zenith in zip(traces, sun.zenith_deg, strict=True)]
     return Beams(
         time=time,

@@ -47,9 +47,12 @@ class Scene(Stack):
     centre: IntArray  # the sample at the shadow's centre
     turned: FloatArray  # the band's angle from where it is at that sample, in radians, up to a half
     diffuser: Diffuser
+    expects_aureole: bool  # as bright as coarse aerosol makes it under a low sun
 
     @classmethod
-    def of(cls, traces: Sequence[Trace], view: FloatArray, diffuser: Diffuser) -> Self:
+    def of(
+        cls, traces: Sequence[Trace], view: FloatArray, diffuser: Diffuser, *, expects_aureole: bool = False
+    ) -> Self:
         """From traces of equal length and their stacked view."""
         seconds = stacked([trace.time - trace.centre_ns for trace in traces]) / SECOND
         band_deg = stacked([trace.band_deg for trace in traces])
@@ -68,6 +71,7 @@ class Scene(Stack):
             centre=centre,
             turned=(band - at(band, centre)).clip(-0.5, 0.5),
             diffuser=diffuser,
+            expects_aureole=expects_aureole,
         )
 
     def later(self, lag_s: FloatArray | float, rows: slice = slice(None)) -> FloatArray:

@@ -126,7 +126,7 @@ class InstrumentSection(ReadingSection):
     """A list of where the ship hides the sun. `below_deg` is 90 if left out."""
     funnel: FunnelSection | None = None
     """The funnel's top, seen from the instrument."""
-    aureole: Literal["published", "full"] = "published"
+    aureole: Literal["physical", "published", "full"] = "physical"
     """A shadowband's correction for the aureole."""
     airmass: Annotated[AirmassFormula, any_case] = "kasten"
     """The formula for the air mass."""

@@ -4,10 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from processing.arrays import FloatArray, IntArray
+from processing.arrays import BoolArray, FloatArray, IntArray
 from processing.atmosphere.airmass import water_airmass
 from processing.atmosphere.ancillary import Input, Sources
 from processing.atmosphere.gases import channel_optics
+from processing.aureole.modes import has_mie_shares
 from processing.aureole.pyrheliometer import aureole_slant
 from processing.flags import Flag, unrejected
 from processing.instrument import Instrument, Pyrheliometer, Regression
@@ -48,7 +49,7 @@ def retrieve_broadband(
     flags |= unrejected(flags) * _beam_flags(dni)
     total = np.where(unrejected(flags), -np.log(passed.value[:, 0]), np.nan)
     gases, gas_variance = _gases(beams.sza_deg, pressure, ozone, no2, water)
-    aureole, aureole_variance = _aureole(total - gases, angstrom, instrument)
+    aureole, aureole_variance = _aureole(total - gases, angstrom, instrument, has_mie_shares(beams))
     baod = (total - gases + aureole) / airmass
     added = against.added_u95(beams, total[:, None], airmass[:, None])
     budget, baod_noise = aod_uncertainty(
@@ -143,12 +144,13 @@ def _gases(zenith_deg: FloatArray, *inputs: Input) -> tuple[FloatArray, FloatArr
     return depth, variance
 
 
-def _aureole(slant: FloatArray, angstrom: Input, instrument: Instrument) -> tuple[FloatArray, FloatArray]:
+def _aureole(
+    slant: FloatArray, angstrom: Input, instrument: Instrument, mie: BoolArray
+) -> tuple[FloatArray, FloatArray]:
     """The correction, and the variance of what is left uncorrected: all that the coarsest aerosol adds."""
     if (field_deg := instrument.field_of_view_deg) is not None:
-        return aureole_slant(slant, angstrom.value, field_deg, instrument.phase_function), np.zeros(
-            len(slant)
-        )
+        found = aureole_slant(slant, angstrom.value, field_deg, instrument.phase_function, mie)
+        return found, np.zeros(len(slant))
     left = aureole_slant(slant, angstrom.value - angstrom.u95, USUAL_FIELD_OF_VIEW_DEG)
     return np.zeros(len(slant)), left**2
 
