@@ -11,7 +11,7 @@ import numpy as np
 
 from processing.arrays import BoolArray, FloatArray
 from processing.atmosphere.gases import Optics
-from processing.aureole.modes import DUST_COLUMNS, COLUMNS_NM, TWICE_COLUMNS, Mode, all_orders, extinction
+from processing.aureole.modes import COLUMNS_NM, DUST_COLUMNS, TWICE_COLUMNS, Mode, all_orders, extinction
 from processing.records import Beams, Evidence
 
 SALT_TO_DUST = (0.1, 0.3)  # coarse AODs between which it turns from salt to dust; salt is seldom thicker

@@ -5,7 +5,7 @@ import pytest
 from scipy.special import j0, j1
 
 from processing.aureole.collimator import field_share, field_shares, ring_share, solar_disc_aod
-from processing.aureole.phase_function import COARSE, DUST, FINE, Aerosol
+from processing.aureole.phase_function import COARSE, FINE, SALT_AND_DUST, Aerosol
 from processing.instrument import Atmosphere, FittedPhase, Instrument, Site
 from processing.navigation import Navigation
 from processing.records import BROADBAND, Samples
@@ -54,8 +54,8 @@ def test_ring_share_is_the_integral_of_the_phase_function(aerosol):
 
 
 def test_a_single_term_misses_most_of_the_aureole_as_eissa_found():
-    asymmetry = DUST.weight * DUST.first_asymmetry + (1 - DUST.weight) * DUST.second_asymmetry
-    assert ring_share(Aerosol(1, asymmetry, 0, 1), 0.64, 6) < 0.24 * ring_share(DUST, 0.64, 6)
+    asymmetry = SALT_AND_DUST.weight * SALT_AND_DUST.first_asymmetry + (1 - SALT_AND_DUST.weight) * SALT_AND_DUST.second_asymmetry
+    assert ring_share(Aerosol(1, asymmetry, 0, 1), 0.64, 6) < 0.24 * ring_share(SALT_AND_DUST, 0.64, 6)
 
 
 @pytest.mark.parametrize("field_deg", [None, 0.0, 1.2])
