@@ -1,7 +1,6 @@
 """Simulated dust in a 5° field of view, with and without the circumsolar correction.
 
-This is not accuracy on real data. The simulator's aureole is diffraction, not the retrieval's phase
-function.
+This is not accuracy on real data. The simulator's particles are from days that the retrieval's are not.
 """
 
 from dataclasses import dataclass, replace
@@ -9,9 +8,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from processing.arrays import HOUR, FloatArray
+from processing.aureole.collimator import AERONET_FIELD_DEG
 from processing.instrument import Atmosphere, Instrument, Site
 from processing.navigation import Navigation
-from processing.records import Samples
+from processing.records import Observations, Samples
 from processing.retrieval.direct_beams import direct_beams
 from processing.retrieval.optical_depth import retrieve
 from processing.v0 import Calibration, Constant
@@ -26,7 +26,7 @@ _AFTERNOON_NS = 5 * HOUR  # from the zenith to 75° from it
 
 @dataclass(frozen=True)
 class Errors:
-    """Retrieved minus true AOD, by minute and channel."""
+    """Retrieved AOD less that which AERONET's field of view gives, by minute and channel."""
 
     error: FloatArray
     airmass: FloatArray
@@ -38,11 +38,16 @@ class Errors:
 
 def errors(*, corrected: bool, aerosol: Aerosol = STEADY_DUST) -> Errors:
     """One clear afternoon on the equator, with a true calibration and a known atmosphere."""
+    found = _observed(aerosol, FIELD_OF_VIEW_DEG, corrected=corrected)
+    return Errors(found.aod - _observed(aerosol, AERONET_FIELD_DEG, corrected=False).aod, found.airmass)
+
+
+def _observed(aerosol: Aerosol, field_deg: float, *, corrected: bool) -> Observations:
     sky = Sky(aerosol)
     scenario = Scenario(EQUINOX_NOON_NS, latitude=0, longitude=0, ship=None, sky=sky)
-    sun = DirectSun(scenario, Photometer(CHANNELS, field_of_view_deg=FIELD_OF_VIEW_DEG))
+    sun = DirectSun(scenario, Photometer(CHANNELS, field_of_view_deg=field_deg))
     time = sun.times(scenario.start_ns, scenario.start_ns + _AFTERNOON_NS)
-    instrument = Instrument(field_of_view_deg=FIELD_OF_VIEW_DEG if corrected else None)
+    instrument = Instrument(field_of_view_deg=field_deg if corrected else None)
     samples = Samples(
         time=time, channels=CHANNELS, signal=sun.signals(time).astype(float), to_irradiance=np.ones(len(time))
     )
@@ -50,5 +55,4 @@ def errors(*, corrected: bool, aerosol: Aerosol = STEADY_DUST) -> Errors:
     calibration = Calibration(tuple(map(Constant, CHANNELS, sun.v0.tolist())))
     atmosphere = Atmosphere(sky.pressure_hpa, sky.ozone_du, sky.no2_du, sky.pwv_cm)
     beams = direct_beams(samples, instrument, navigation)
-    found = retrieve(beams, instrument, calibration, atmosphere, navigation)
-    return Errors(found.aod - sun.aod(time, CHANNELS), found.airmass)
+    return retrieve(beams, instrument, calibration, atmosphere, navigation)

@@ -40,7 +40,7 @@ def rejection_flags(scene: Scene, shadow: Shadow) -> IntArray:
     ripple = unexplained_ripple(scene, shadow)
     mismatch = ripple > np.hypot(RIPPLE_LIMIT, RIPPLE_SHARE * beam_ripple)
     beyond_cloud = ripple > MISMATCH_OVER_CLOUD * sd(shadow.residual, shadow.shoulder > 0) / shadow.depth
-    sky_error = scene.expects_aureole * SKY_ERROR * _darkest(scene) * _tangent(shadow) / shadow.depth
+    sky_error = scene.expects_aureole * SKY_ERROR * scene.darkest * _tangent(shadow) / shadow.depth
     no_shade = shadow.lit.min(axis=1, keepdims=True) > MOST_LIT_IN_SHADE
     reasons = [
         (Flag.NO_SHADOW, _too_shallow(shadow, noise)),
@@ -66,15 +66,11 @@ def unexplained_ripple(scene: Scene, shadow: Shadow) -> FloatArray:
     makes more: it leans as the beam does, by tan Θ_A.
     """
     tangent = _tangent(shadow)
-    most_slope = _darkest(scene) * np.maximum(
+    most_slope = scene.darkest * np.maximum(
         (1 + tangent) / 2, scene.expects_aureole * AUREOLE_OVER_SHADE * tangent
     )
     excess = sd(shadow.sky_ripple) - most_slope * np.hypot(*sd(shadow.view[LEAN]))
     return np.asarray(np.maximum(excess, 0) / shadow.depth)
-
-
-def _darkest(scene: Scene) -> FloatArray:
-    return np.asarray(scene.reference.min(axis=1, keepdims=True))
 
 
 def _tangent(shadow: Shadow) -> FloatArray:

@@ -19,8 +19,9 @@ from processing.shadowband.terms import TILT, Term, linear_terms
 
 # Keeps the beam and the sky terms solvable, and the aureole from standing in for the shadow.
 RIDGE = np.array([0.3 if term is Term.AUREOLE else 1e-5 for term in Term])
-# A bright aureole's term is scaled to the beam's, or the ridge would hold it down under a low sun; then by:
-WING_FREEDOM = 4.0
+# An expected aureole's term is scaled to the beam's, and by this times the signal in full shade. So the ridge
+# gives way where the sky is bright or the sun low.
+WING_FREEDOM = 7.0
 _LEAST_DIVISOR = 0.05  # of a gain or a cosine
 
 
@@ -42,7 +43,9 @@ def evaluate_model(scene: Scene, parameters: FloatArray, view: FloatArray) -> tu
 
     terms = linear_terms(scene, _relative_gain(scene, gain) * lit, view, delta_deg)
     if scene.expects_aureole:
-        terms[Term.AUREOLE] *= WING_FREEDOM / np.maximum(at(gain, scene.centre), _LEAST_DIVISOR)
+        terms[Term.AUREOLE] *= (
+            WING_FREEDOM * scene.darkest / np.maximum(at(gain, scene.centre), _LEAST_DIVISOR)
+        )
     amounts = solved(products(terms, terms) + np.diag(RIDGE), products(terms, scene.reference[None]))
     shadow = Shadow(
         parameters=parameters,

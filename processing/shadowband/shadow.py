@@ -74,6 +74,11 @@ class Scene(Stack):
             expects_aureole=expects_aureole,
         )
 
+    @cached_property
+    def darkest(self) -> FloatArray:
+        """The least of the reference signal."""
+        return np.asarray(self.reference.min(axis=1, keepdims=True))
+
     def later(self, lag_s: FloatArray | float, rows: slice = slice(None)) -> FloatArray:
         """Rows of the view that much later, continued in a straight line at the ends."""
         seconds, numbers = self.seconds + lag_s, np.arange(self.seconds.shape[1], dtype=float)

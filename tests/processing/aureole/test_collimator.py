@@ -54,8 +54,9 @@ def test_ring_share_is_the_integral_of_the_phase_function(aerosol):
 
 
 def test_a_single_term_misses_most_of_the_aureole_as_eissa_found():
-    asymmetry = SALT_AND_DUST.weight * SALT_AND_DUST.first_asymmetry + (1 - SALT_AND_DUST.weight) * SALT_AND_DUST.second_asymmetry
-    assert ring_share(Aerosol(1, asymmetry, 0, 1), 0.64, 6) < 0.24 * ring_share(SALT_AND_DUST, 0.64, 6)
+    dust = SALT_AND_DUST
+    asymmetry = dust.weight * dust.first_asymmetry + (1 - dust.weight) * dust.second_asymmetry
+    assert ring_share(Aerosol(1, asymmetry, 0, 1), 0.64, 6) < 0.24 * ring_share(dust, 0.64, 6)
 
 
 @pytest.mark.parametrize("field_deg", [None, 0.0, 1.2])
@@ -67,7 +68,7 @@ def test_a_broadband_channel_has_no_share():
     assert not field_shares(FIVE_DEGREES, (BROADBAND,)).any()
 
 
-@pytest.mark.parametrize("radius_um", [2.2, 2.4, 2.6])
+@pytest.mark.parametrize("radius_um", [1.9, 2.0])  # AERONET's for dust
 def test_diffracting_dust_is_inside_the_u95_limit_only_with_the_correction(radius_um):
     aod = 0.4 + 0.1 * (NM / 500) ** -1.5
     signal, m = sky(aod, 0.4 * diffracted(radius_um) + 0.002)

@@ -23,7 +23,7 @@ PLAIN, NO_VALUES = Instrument(), Atmosphere()
 GASES = {"pressure_hpa": 1013.25, "ozone_du": 300.0, "no2_du": 0.2, "pwv_cm": 1.4}
 
 
-def beams_of(dni, channel=BROADBAND, to_irradiance=1.0, **columns):
+def beams_of(dni, channel=BROADBAND, to_irradiance=1.0, instrument=PLAIN, **columns):
     """A row a minute, with the sun at 60° and 1 AU."""
     dni = np.atleast_1d(np.array(dni, float))
     ones = np.ones(len(dni))
@@ -34,13 +34,14 @@ def beams_of(dni, channel=BROADBAND, to_irradiance=1.0, **columns):
         to_irradiance=to_irradiance * ones,
         extra={name: np.array(value) * ones for name, value in (GASES | columns).items()},
     )
-    return replace(direct_beams(samples, PLAIN, SITE), sza_deg=60 * ones, distance_au=ones)
+    return replace(direct_beams(samples, instrument, SITE), sza_deg=60 * ones, distance_au=ones)
 
 
 def observe(
     dni, instrument=PLAIN, calibration=None, atmosphere=NO_VALUES, platform=SITE, borrowed_water=None, **more
 ):
-    return retrieve(beams_of(dni, **more), instrument, calibration, atmosphere, platform, borrowed_water)
+    beams = beams_of(dni, instrument=instrument, **more)
+    return retrieve(beams, instrument, calibration, atmosphere, platform, borrowed_water)
 
 
 def beam_w_m2(baod):

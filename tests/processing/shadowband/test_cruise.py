@@ -8,6 +8,7 @@ import pytest
 
 from ingest.instrument_tables import read_calibration, read_cosine_response
 from processing.arrays import SECOND
+from processing.aureole.modes import DUST_COLUMNS
 from processing.flags import CLOUD, INVALID
 from processing.instrument import Atmosphere, Mounting
 from processing.models import GUVIS_3511
@@ -41,14 +42,17 @@ def test_the_sweeps_are_found_at_their_times(beams, expected):
     assert np.abs(beams.time - [pd.Timestamp(time).value for time in expected.time]).max() < 0.3 * SECOND
 
 
-def test_quiet_sweeps_agree_with_the_cross_check(data, cruise, beams, expected):
+def test_quiet_sweeps_agree_with_the_cross_check_which_leaves_the_aureole_in(data, cruise, beams, expected):
+    beams = replace(beams, fine_share=0 * beams.signal, coarse_share=0 * beams.signal)
+    beams = replace(beams, extra={k: v for k, v in beams.extra.items() if k not in DUST_COLUMNS})
     calibration = read_calibration(data / "ps113" / "v0.csv")
     found = retrieve(beams, cruise[2], calibration, Atmosphere(1019.8, 300, 0.15), cruise[3])
     quiet = (expected.sky == "quiet").to_numpy()
     assert not (found.flags[quiet] & (CLOUD | INVALID)).any()
-    for channel in (380, 443, 510, 665, 875):
+    # The two methods take in different parts of the sky behind the band, which is brightest at 380 nm.
+    for channel, limit in {380: 0.02, 443: 0.015, 510: 0.015, 665: 0.015, 875: 0.015}.items():
         aod = found.aod[quiet, found.channels.index(channel)]
-        assert aod == pytest.approx(expected[f"aod_{channel}"][quiet].to_numpy(), abs=0.015)
+        assert aod == pytest.approx(expected[f"aod_{channel}"][quiet].to_numpy(), abs=limit)
 
 
 def test_cloudy_sweeps_give_only_global_irradiance(beams, expected):

@@ -10,7 +10,7 @@ from tauwatch.config.station import build_setup
 from validation.sea_states import record, scenario_at
 
 
-def test_the_full_correction_is_four_times_the_default_in_clean_air():
+def test_the_full_correction_is_four_times_the_published_in_clean_air():
     run = record(scenario_at(30, None), minutes=1)
 
     def share(**keys):
@@ -18,4 +18,5 @@ def test_the_full_correction_is_four_times_the_default_in_clean_air():
         return replace(run, instrument=setup.instrument).beams().coarse_share
 
     assert (share() > 0).all()
-    assert share(aureole="full") == pytest.approx(4 * share())
+    assert share(aureole="full") == pytest.approx(4 * share(aureole="published"))
+    assert share() == pytest.approx(share(aureole="physical"))
