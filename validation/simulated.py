@@ -1,9 +1,9 @@
 """The validation page's sections on simulated data."""
 
-from dataclasses import astuple, replace
+from dataclasses import astuple
 from functools import partial
 
-from tauwatch.simulator import AEROSOLS, DUST
+from tauwatch.simulator import AEROSOLS
 from validation import (
     alignment,
     circumsolar,
@@ -68,16 +68,21 @@ def sky() -> str:
 def field_of_view() -> str:
     """The circumsolar correction."""
     rows = []
-    for radius_um in (1.5, DUST.coarse_radius_um, 2.5):
-        dust = replace(circumsolar.STEADY_DUST, coarse_radius_um=radius_um)
+    for dust in AEROSOLS["thick dust"]:
         found = [circumsolar.errors(corrected=corrected, aerosol=dust) for corrected in (False, True)]
         bias = max(found[1].error.mean(axis=0), key=abs)
-        rows.append((f"{radius_um} µm", *(shares(each.share_inside()) for each in found), f"{bias:+.3f}"))
+        rows.append(
+            (
+                f"{dust.coarse_radius_um:.2f} µm",
+                *(shares(each.share_inside()) for each in found),
+                f"{bias:+.3f}",
+            )
+        )
     return section(
         "Circumsolar correction",
-        text("""The share inside WMO's U95 limit, over six channels, for dust of AOD 0.5 in a 5° field
-            of view. The default phase function was chosen after seeing the middle row, and suits no
-            other grain size as well: fit your own with `tauwatch fit-phase`."""),
+        text("""The share inside WMO's U95 limit, over six channels, for dust of AOD 0.66 in a 5° field
+            of view, on four AERONET days. One correction cannot suit every grain size: fit your own with
+            `tauwatch fit-phase`."""),
         table(("dust's radius", "uncorrected", "corrected", "largest bias left"), rows),
     )
 

@@ -108,4 +108,4 @@ def test_the_demo_prints_aod_near_the_truth(tmp_path):
     values = re.findall(r"AOD 510 nm (\S+) ± (\S+)  \(truth (\S+)\)", done.stdout)
     assert (done.returncode, done.stderr, list(tmp_path.iterdir())) == (0, "", [])
     assert values
-    assert all(abs(float(aod) - float(truth)) < float(u95) for aod, u95, truth in values)
+    assert all(abs(float(aod) - float(truth)) < min(float(u95), 0.0055) for aod, u95, truth in values)
