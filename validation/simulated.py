@@ -81,7 +81,8 @@ def field_of_view() -> str:
     return section(
         "Circumsolar correction",
         text("""The share inside WMO's U95 limit, over six channels, for dust of AOD 0.66 in a 5° field
-            of view, on four AERONET days. One correction cannot suit every grain size: fit your own with
+            of view against AERONET's narrower one, on four real days.
+            One correction cannot suit every grain size: fit your own with
             `tauwatch fit-phase`."""),
         table(("dust's radius", "uncorrected", "corrected", "largest bias left"), rows),
     )
