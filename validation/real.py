@@ -10,6 +10,7 @@ from processing.instrument import Mounting
 from tauwatch.batch import process as batch
 from tauwatch.batch.plan import Overrides, plan
 from validation import (
+    diffuse_ratio,
     drift,
     drift_real_aerosol,
     langley,
@@ -203,6 +204,7 @@ SECTIONS = (
     photometers,
     cloud_screen,
     calibration,
+    diffuse_ratio.real,
     drift_monitor,
     drift_under_real_aerosol,
 )

@@ -7,6 +7,7 @@ from tauwatch.simulator import AEROSOLS
 from validation import (
     alignment,
     circumsolar,
+    diffuse_ratio,
     drift,
     langley,
     screening,
@@ -158,6 +159,7 @@ SECTIONS = (
     cloud_screen,
     calibration,
     drift_monitor,
+    diffuse_ratio.simulated,
     mounting,
     time_and_place.sweep,
 )

@@ -10,6 +10,7 @@ from dataclasses import replace
 from processing.atmosphere.half_days import half_days
 from processing.calibration.langley.fit import langleys
 from processing.diagnosis.ageing import AGEING
+from processing.diagnosis.diffuse.check import DIFFUSE_RATIO
 from processing.diagnosis.drift.check import DRIFT
 from processing.diagnosis.drift.evidence import gather
 from processing.diagnosis.feeds.closure import CLOSURE
@@ -37,6 +38,7 @@ CHECKS: tuple[Check, ...] = (
     FOREIGN_V0,
     # Does the calibration hold?
     REFERENCE,
+    DIFFUSE_RATIO,
     DRIFT,
     # How well is V0 still known?
     AGEING,

@@ -69,7 +69,7 @@ def langley(
     if as_json:
         o.show(langley_tables.langley_json(langleys), beside=out)
     else:
-        o.show(*langley_tables.langley_table(name, langleys, estimates), beside=out)
+        o.show(*langley_tables.langley_table(name, fits, estimates), beside=out)
     if plot:
         from tauwatch.publish.plots.langley import plot_langleys
 

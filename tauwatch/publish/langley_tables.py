@@ -9,7 +9,9 @@ from typing import Any
 import numpy as np
 
 from processing.arrays import DAY, date_and_minute, iso_date, iso_time
+from processing.calibration.langley.diffuse import tilt
 from processing.calibration.langley.estimate import Estimate
+from processing.calibration.langley.fit import Fit
 from processing.calibration.langley.record import Langley
 from processing.calibration.transfer import LEAST_PAIRS, FittedConstant, Transfer
 from processing.instrument import Instrument
@@ -40,21 +42,39 @@ def langley_json(langleys: Sequence[Langley]) -> str:
     )
 
 
-def langley_table(name: str, langleys: Sequence[Langley], estimates: Sequence[Estimate]) -> Iterator[str]:
+def langley_table(name: str, fits: Sequence[Fit], estimates: Sequence[Estimate]) -> Iterator[str]:
     """A block for each half day, then what they give together."""
-    for (start, end), group in groupby(langleys, lambda each: (each.start_ns, each.end_ns)):
+    for (start, end), group in groupby(fits, lambda fit: (fit.langley.start_ns, fit.langley.end_ns)):
+        half = list(group)
         yield f"{name}, {period(start, end)}"
         yield "     nm         V0     U95     tau      n  residual"
-        for each in group:
+        for each in (fit.langley for fit in half):
             figures = _cells((each.v0, 10, ".5g"), (each.v0_u95 / each.v0, 7, ".1%"), (each.tau, 7, ".4f"))
             verdict = "accepted" if each.accepted else f"refused: {each.reason}"
             yield f"  {each.channel:5} {figures} {each.n:6} {_cells((each.residual_sd, 9, '.4f'))}  {verdict}"
+        yield from _by_diffuse_ratio(half)
         yield ""
     if estimates:
         yield "From the accepted fits"
         yield "     nm         V0     U95    fits"
     for found in estimates:
         yield f"  {found.channel:5} {found.v0:10.5g} {found.relative_u95:7.1%} {found.n:7}"
+
+
+def _by_diffuse_ratio(half: Sequence[Fit]) -> Iterator[str]:
+    """A half day's V0 by the diffuse ratio, and what that says of its Langley fits."""
+    pairs = [(fit.langley, fit.by_ratio) for fit in half if fit.by_ratio]
+    if not pairs:
+        return
+    cloud = "" if all(other.cloudless for _, other in pairs) else "; cloud may have raised it"
+    yield f"  By the diffuse ratio, over dark ground{cloud}"
+    yield "     nm         V0     U95  Langley      n"
+    for fit, other in pairs:
+        figures = (other.v0, 10, ".5g"), (other.relative_u95, 7, ".1%"), (fit.v0 / other.v0 - 1, 8, ".1%")
+        yield f"  {other.channel:5} {_cells(*figures)} {other.n:6}"
+    found = tilt([fit for fit, _ in pairs], {other.channel: other for _, other in pairs})
+    if found and any(fit.accepted for fit, _ in pairs):
+        yield f"  Changing aerosol has tilted the lines; their U95 includes the {math.expm1(found[0]):+.1%}."
 
 
 def period(start_ns: int, end_ns: int) -> str:

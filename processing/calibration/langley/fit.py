@@ -1,11 +1,12 @@
 """Langley calibration of one half day: a V0 for each channel, and whether to believe it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import StrEnum
 
 import numpy as np
 
 from processing.arrays import BoolArray, FloatArray, IntArray
+from processing.calibration.langley.diffuse import DiffuseV0, diffuse_v0, with_tilt
 from processing.calibration.langley.intervals import interval_lines, span
 from processing.calibration.langley.line import Lines, clear_lines, least_squares
 from processing.calibration.langley.points import (
@@ -54,6 +55,7 @@ class Fit:
     ln_signal: FloatArray  # at 1 AU
     fitted: FloatArray  # what the fit expects of `ln_signal`
     used: BoolArray
+    by_ratio: DiffuseV0 | None = None  # what the diffuse ratio gives for the same half day
 
 
 def langleys(
@@ -87,7 +89,13 @@ def fits(
         points = plain_points(_near(beams.take(rows), ranges), instrument, atmosphere, navigation)
         points = points.within((points.airmass >= ranges[:, 0]) & (points.airmass <= ranges[:, 1]))
         points, lines = _solved(points, instrument, method)
-        return _reported(points, lines, ranges, period, method)
+        found = _reported(points, lines, ranges, period, method)
+        by_ratio = diffuse_v0(beams.take(rows), instrument, atmosphere, navigation)
+    judged = with_tilt([fit.langley for fit in found], by_ratio)
+    return [
+        replace(fit, langley=langley, by_ratio=by_ratio.get(langley.channel))
+        for fit, langley in zip(found, judged, strict=True)
+    ]
 
 
 def spectral(beams: Beams) -> Beams:

@@ -94,7 +94,8 @@ def _episodes(assessed: Assessment, span: Span, earlier: Sequence[Finding]) -> l
     found = []
     for offset in (offset for offset in assessed.offsets if offset.suspect):
         common, channels = offset.channel is None, assessed.history.newest.channels
-        taken = _faulted(earlier, channels if offset.channel is None else (offset.channel,))
+        settled = [each for each in earlier if common or not each.common_only]
+        taken = _faulted(settled, channels if offset.channel is None else (offset.channel,))
         taken += [one.span for one in assessed.asymmetries if one.firm and (common or one.kind == "clock")]
         least = (LEAST_GREY_CHANGE if common else LEAST_CHANGE) / 2
         found += [(offset, episode) for episode in episodes(offset.curve, span, least, taken)]

@@ -1,0 +1,1 @@
+"""A loss in all channels, seen by holding the beam against the diffuse ratio."""
