@@ -23,8 +23,10 @@ SEA_ALBEDO = 0.06
 COARSE_LACK, FINE_LACK = (0.06, 0.16), (0.57, 0.27)
 # The 95 % error of the result, as a share of each mode's depth. Smoke absorbs, and sulphate does not.
 # Thin coarse aerosol is mostly sea salt, which absorbs nothing; thick may be dark dust, or carry soot.
-SALT_U95, DUST_U95, FINE_U95, THICK_AOD = 0.04, 0.14, 0.35, 0.3
-SKY_U95 = 0.09  # of the diffuse signal: its cosine response, and the sky that band and masts hide
+SALT_U95, DUST_U95, FINE_U95 = 0.04, 0.14, 0.5
+THICK_AOD, SOOTY_FINE_AOD = 0.3, 0.12  # at 500 nm
+# Of the diffuse signal, likewise a + b ln(air mass): its cosine response, and what band and masts hide.
+SKY_U95 = (0.06, 0.1)
 LEAST_COSINE_U95, LEAST_LEVEL_U95_DEG = 0.01, 0.4  # where the beam states none
 BRIGHTEST_ALBEDO = 0.8  # snow and ice, in the near infrared
 _AEROSOL_REFLECTS = 0.2  # of the ground's light, per unit of AOD
@@ -61,12 +63,12 @@ def diffuse_depth(
     aerosol = np.maximum(scattered, 0)
     share = fine_share(aerosol, centre_nm)
     known = np.nan_to_num(share, nan=0.5)
-    coarse_lack, fine_lack = (a + b * np.log(airmass) for a, b in (COARSE_LACK, FINE_LACK))
+    coarse_lack, fine_lack, sky_u95 = (a + b * np.log(airmass) for a, b in (COARSE_LACK, FINE_LACK, SKY_U95))
     slant = scattered + aerosol * (coarse_lack + known * (fine_lack - coarse_lack))
     kind = np.abs(slant) * _relative_u95(aerosol / airmass, share, centre_nm)
     reflected = _sky_albedo(rayleigh) + _AEROSOL_REFLECTS * aerosol / airmass
     return DiffuseDepth(
-        slant, np.hypot(kind, SKY_U95 * -np.expm1(-seen)), (BRIGHTEST_ALBEDO - SEA_ALBEDO) * reflected
+        slant, np.hypot(kind, sky_u95 * -np.expm1(-seen)), (BRIGHTEST_ALBEDO - SEA_ALBEDO) * reflected
     )
 
 
@@ -96,11 +98,12 @@ def geometry_u95(beams: Beams, optics: Optics) -> FloatArray:
 
 
 def _relative_u95(aod: FloatArray, share: FloatArray, centre_nm: FloatArray) -> FloatArray:
-    """It grows with the AOD and the fine share. In thick haze, coarse grains may be as dark as fine ones."""
+    """It grows with the AOD and the fine share. Among smoke, coarse grains may be as dark as fine ones."""
     blue, share = [_nearest(aod, centre_nm, _BLUE_NM)], np.nan_to_num(share, nan=1)
     thick = np.minimum(np.fmax(aod[:, blue], aod) / THICK_AOD, 1) ** 2
     coarse = SALT_U95 + (DUST_U95 - SALT_U95) * thick
-    return np.asarray(coarse + np.maximum(share, thick * share[:, blue]) * (FINE_U95 - coarse))
+    sooty = np.minimum(np.nan_to_num(aod * share)[:, blue] / SOOTY_FINE_AOD, 1) ** 2
+    return np.asarray(coarse + np.maximum(share, sooty * share[:, blue]) * (FINE_U95 - coarse))
 
 
 def _nearest(values: FloatArray, centre_nm: FloatArray, nm: float) -> int:

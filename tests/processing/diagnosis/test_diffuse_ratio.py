@@ -109,6 +109,11 @@ def test_a_guvis_under_a_low_sun_tells_a_loss_from_its_cosine_error():
     assert list(sweeps.findings(0.01, cosine_file=False)) == [[]]
 
 
+def test_a_guvis_finds_no_loss_in_a_mixture_that_absorbs_a_fifth():
+    dark = min(AEROSOLS["mixed"], key=lambda aerosol: aerosol.albedo)
+    assert list(diffuse_ratio.Sweeps(Sky(dark), 45, 1).findings(0.01, cosine_file=False)) == [[]]
+
+
 @pytest.mark.parametrize("latitude", [0, 40, 60])
 def test_an_hour_of_an_mfrsr_shows_a_loss(tmp_path, latitude):
     _, rows, (found,) = run(mfrsr(tmp_path, SALT, latitude=latitude)[1])
