@@ -98,7 +98,7 @@ def test_salt_on_a_guvis_is_flagged_and_put_right_by_accept(tmp_path):
     assert not setup.diagnosis.findings
     (v0,), _ = setup.calibration.at(rows.time[:1], rows.channels)
     assert v0 == pytest.approx(0.95 * simulation.v0, rel=0.01)
-    assert errors(rows, simulation)[0].max() < 0.02
+    assert errors(rows, simulation)[0].max() < 0.01
 
 
 def test_a_guvis_under_a_low_sun_tells_a_loss_from_its_cosine_error():
