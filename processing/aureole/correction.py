@@ -47,6 +47,13 @@ def corrected_slant(
     return slant, u95
 
 
+def with_common_error(beams: Beams, error: FloatArray) -> FloatArray:
+    """An error of AOD by channel, after the correction. What all channels share passes for coarse aerosol."""
+    share = np.nan_to_num(beams.coarse_share).clip(0, 0.5) * has_mie_shares(beams)[:, None]
+    common = np.nan_to_num(np.fmin.reduce(error, axis=1, keepdims=True, initial=np.nan))
+    return np.asarray(error + common * share / (1 - share))
+
+
 def _scattered_once(
     beams: Beams, optics: Optics, measured_slant: FloatArray, suspect: BoolArray | np.bool_
 ) -> FloatArray:

@@ -12,7 +12,7 @@ from processing.atmosphere.angstrom import REFERENCE_NM, curvature, power_law
 from processing.atmosphere.extinction import dry_extinction, water_extinction
 from processing.atmosphere.gases import Optics, channel_optics, gives_aod
 from processing.atmosphere.sun import MAX_ZENITH_DEG
-from processing.aureole.correction import corrected_slant
+from processing.aureole.correction import corrected_slant, with_common_error
 from processing.flags import Flag, unrejected
 from processing.instrument import Atmosphere, Instrument
 from processing.navigation import Navigation
@@ -116,7 +116,7 @@ def _retrieve(
     slant, aureole_u95 = corrected_slant(beams, optics, measured, against.suspect, collimator=collimator)
     _, airmass = scattering_airmasses(instrument.airmass, beams.sza_deg[:, None], beams.altitude_m[:, None])
     aod, known = slant / airmass, np.isfinite(slant)
-    added = against.added_u95(beams, total, airmass)
+    added = with_common_error(beams, against.added_u95(beams, total, airmass))
     budget, noise = aod_uncertainty(
         beams,
         airmass=airmass,

@@ -87,6 +87,15 @@ class Track(Generic[R]):
         query = "SELECT DISTINCT end_ns / ? FROM blocks WHERE track = ? ORDER BY 1"
         return [Span(day * DAY, (day + 1) * DAY - 1) for (day,) in self._db.execute(query, (DAY, self.name))]
 
+    def spread(self, day: Span, most: int) -> list[R]:
+        """At most so many of a day's saved blocks, from its first to its last."""
+        query = "SELECT id FROM blocks WHERE track = ? AND end_ns BETWEEN ? AND ? ORDER BY end_ns"
+        numbers = self._db.execute(query, (self.name, *day)).fetchall()
+        places = np.linspace(0, len(numbers) - 1, min(most, len(numbers))).round().astype(int)
+        read = "SELECT data FROM blocks WHERE id = ?"
+        stored = (row for place in places for row in self._db.execute(read, numbers[place]))
+        return [unpack(self._kind, data) for (data,) in stored]
+
     def remove(self, start: int, end: int) -> None:
         """Take a period's rows out. What else their blocks held is unsaved again."""
         stored = self._db.execute(f"SELECT id, data {_OVERLAPPING}", (self.name, start, end)).fetchall()

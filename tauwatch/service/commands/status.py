@@ -20,6 +20,7 @@ from tauwatch.publish import findings
 from tauwatch.publish.terminal import PartReport, age, counted, duration, moment, size
 from tauwatch.results import Result
 from tauwatch.service.commands.alerts import alert_finding
+from tauwatch.service.commands.earlier_method import EarlierMethod, earlier_method, earlier_method_finding
 from tauwatch.service.status import STATUS_KEY, DestinationStatus, SourceStatus, Status
 from tauwatch.store import diagnoses, observations
 from tauwatch.store.database import DATABASE, Database, read_store
@@ -61,6 +62,7 @@ class Standing(BaseModel):
     instruments: list[Newest] = []
     waiting_for: dict[str, str] = {}  # by instrument: what its calibration needs
     findings: dict[str, list[dict[str, Any]]] = {}  # by instrument, as the page's API gives them
+    earlier_method: dict[str, EarlierMethod] = {}  # by instrument, where `reprocess --store` is due
     error: str | None = None  # why the database cannot be read
 
 
@@ -78,6 +80,9 @@ def standing(config: Config, base: Path) -> Standing:
                 for name in (section.name for section in config.instrument):
                     if shown := findings.shown(diagnoses.load(db, name).findings):
                         found.findings[name] = list(map(findings.described, shown))
+                for section in config.instrument:
+                    if due := earlier_method(db, section):
+                        found.earlier_method[section.name] = due
                 with suppress(ValidationError):  # none yet, or another version's
                     found.status = Status.model_validate(load_state(db, STATUS_KEY))
         except (StoreError, Failure) as error:
@@ -126,6 +131,7 @@ def parts(found: Standing) -> Iterator[PartReport]:
     yield _service(found)
     yield from (result_finding(newest, found.time_ns) for newest in found.instruments)
     yield from (_findings(name, own, advise=found.stale) for name, own in found.findings.items())
+    yield from (earlier_method_finding(name, due) for name, due in found.earlier_method.items())
     for name, awaited in found.waiting_for.items():
         yield PartReport(f"calibration of {name}", notes=[f"waiting for {awaited}"])
     if (status := found.status) is None or found.stale:

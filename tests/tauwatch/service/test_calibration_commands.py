@@ -67,7 +67,7 @@ def test_accept_and_rollback_reach_influxdb_whether_or_not_the_service_runs(tmp_
     assert "Traceback" not in service.log()
     old, new = next((batch_results[at][1], v) for at, (quality, v) in accepted.items() if quality == "clear")
     gain = (new["aod_510"] - old["aod_510"]) * old["airmass"] / math.log(1.05)
-    assert 1 <= gain < 1.1  # the correction for the aureole grows with the AOD
+    assert 1 <= gain < 1.45  # the correction for the aureole grows with the AOD
 
     assert "points delivered" in calibration("rollback", 4, "--why", "it was right")
     assert stored_results(state) == accepted == influx_results(influx)

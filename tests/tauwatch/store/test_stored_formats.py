@@ -110,3 +110,24 @@ def test_a_drifted_station_runs_on_and_its_old_rows_get_their_finding(drifted, i
     events = influx.query("SELECT * FROM alert WHERE rule = 'drift'")
     assert [row["event"] for row in events if row["event"] in ("fired", "resolved")] == ["fired"]
     assert "Traceback" not in service.log()
+
+
+def test_old_beams_keep_their_aureole_correction_until_they_are_reprocessed(station):
+    config, v0 = station / "station.toml", (station / "v0.csv").read_text().splitlines()
+
+    def run(*arguments):
+        done = tauwatch(*arguments, "--config", config)
+        assert done.returncode == 0, done.stderr
+        return [values["aod_510"] for _, values in stored_results(station / "state").values()]
+
+    before = [values["aod_510"] for _, values in stored_results(station / "state").values()]
+    (station / "new.csv").write_text("\n".join([v0[0], "510,250"]))
+    assert run("calibration", "import", station / "new.csv") != before
+    assert run("calibration", "rollback") == before
+    said = tauwatch("status", "--config", config).stdout
+    assert "1 of 1 days have results by an earlier method" in said
+    assert "reprocess --store" in said
+
+    after = run("reprocess", "--store", "--out", station / "again.csv")
+    assert all(0.002 < new - old < 0.02 for old, new in zip(before, after, strict=False))
+    assert "earlier method" not in tauwatch("status", "--config", config).stdout
