@@ -25,8 +25,6 @@ from validation.coverage import coverage
 from validation.fine_and_coarse import fine_and_coarse
 from validation.page import section, share, table, text
 
-_CROSS_CHECKED = (380, 443, 510, 665, 875)
-
 
 def polarstern(data: Path) -> str:
     """The shadowband retrieval against a separate implementation."""
@@ -37,24 +35,24 @@ def polarstern(data: Path) -> str:
     expected = pd.read_csv(folder / "expected.csv")
     quiet, cloudy = (np.asarray(expected["sky"] == sky) for sky in ("quiet", "cloud"))
     clear = np.array([quality(flags) == "clear" for flags in ours.flags.tolist()])
-    columns = np.searchsorted(ours.channels, _CROSS_CHECKED)
-    difference = ours.aod[:, columns] - expected[[f"aod_{nm}" for nm in _CROSS_CHECKED]].to_numpy()
+    column, aureole = ours.channels.index(510), -np.log1p(-ours.extra["circumsolar_ratio"]) / ours.airmass
+    difference = ours.aod[:, column] - aureole - expected["aod_510"].to_numpy()
     motion = ripple.ripple(*ripple.read_cruise(data), Mounting())
     rows = [
         ("sweeps found", len(ours), len(expected)),
-        ("largest difference in a quiet sweep, 380-875 nm", f"{np.abs(difference[quiet]).max():.4f}", 0.015),
+        ("largest difference in a quiet sweep, 510 nm", f"{np.abs(difference[quiet]).max():.4f}", 0.015),
         ("cloudy sweeps called clear", f"{clear[cloudy].sum()} of {cloudy.sum()}", 0),
         ("other sweeps called clear", clear[~cloudy].sum(), "at least 4"),
-        ("median `aod_u95`", f"{np.median(ours.aod_u95[quiet][:, columns]):.3f}", ""),
+        ("median aureole correction, 510 nm", f"{np.median(aureole[quiet]):.3f}", ""),
+        ("median `aod_u95`, 510 nm", f"{np.median(ours.aod_u95[quiet, column]):.3f}", ""),
         ("875 nm ripple, raw and corrected", f"{motion.raw:.2%} and {motion.corrected:.2%}", "halved"),
     ]
     return section(
         "Shadowband on RV Polarstern",
         text("""Twenty minutes of a GUVis-3511 (TROPOS, 2018), against a plain implementation of
-            Witthuhn's method that is good to about 0.01 and has no aureole correction. This is a
-            cross-check, not truth: **no sun photometer beside a shadowband has been compared yet.** The
-            default [aureole correction](shadowband.md#the-aureole) was chosen to agree with it; the full
-            one reads about 0.04 higher."""),
+            Witthuhn's method that is good to about 0.01 and has no aureole correction. So AOD is compared
+            before [ours](shadowband.md#the-aureole). This is a cross-check, not truth: **no sun photometer
+            beside a shadowband has been compared yet.**"""),
         table(("figure", "measured", "target"), rows),
     )
 

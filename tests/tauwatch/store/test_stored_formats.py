@@ -6,6 +6,7 @@ Each holds a stopped station of simulated data with points still queued. `format
 
 import tarfile
 
+import pandas as pd
 import pytest
 
 from ingest.journal import read_journal
@@ -113,7 +114,7 @@ def test_a_drifted_station_runs_on_and_its_old_rows_get_their_finding(drifted, i
 
 
 def test_old_beams_keep_their_aureole_correction_until_they_are_reprocessed(station):
-    config, v0 = station / "station.toml", (station / "v0.csv").read_text().splitlines()
+    config, v0 = station / "station.toml", pd.read_csv(station / "v0.csv")
 
     def run(*arguments):
         done = tauwatch(*arguments, "--config", config)
@@ -121,7 +122,7 @@ def test_old_beams_keep_their_aureole_correction_until_they_are_reprocessed(stat
         return [values["aod_510"] for _, values in stored_results(station / "state").values()]
 
     before = [values["aod_510"] for _, values in stored_results(station / "state").values()]
-    (station / "new.csv").write_text("\n".join([v0[0], "510,250"]))
+    v0.assign(v0=1.02 * v0["v0"]).to_csv(station / "new.csv", index=False)
     assert run("calibration", "import", station / "new.csv") != before
     assert run("calibration", "rollback") == before
     said = tauwatch("status", "--config", config).stdout
