@@ -83,7 +83,7 @@ class Figures:
     kept: float
     covered: float  # in the channel whose uncertainty covers the fewest errors
     error_95: float
-    median_u95: float
+    median_u95: float  # in the middle channel; at 625 nm the oxygen band alone gives 0.03
 
 
 def scenario_at(zenith_deg: float, ship: Ship | None, seed: int = 0) -> Scenario:
@@ -200,7 +200,7 @@ def _figures(kept: BoolArray, error: FloatArray, u95: FloatArray) -> Figures:
         kept=float(kept.mean()),
         covered=float((error <= u95).mean(axis=0).min()),
         error_95=float(np.percentile(error.max(axis=1), 95, method="higher")),
-        median_u95=float(np.nanmedian(u95, axis=0).max()),
+        median_u95=float(np.median(np.nanmedian(u95, axis=0))),
     )
 
 

@@ -49,7 +49,8 @@ def seas() -> str:
             channel from 443 to 875 nm counts. The first figure is of 128 sweeps, with a cosine file and an
             exact V0. The second is of 24, through `process` and its cloud screen, with an imperfect
             diffuser, no cosine file and the default uncertainty of V0. The other targets are 92 % clear,
-            95 % inside the uncertainty, and an uncertainty of 0.025 in clean marine air."""),
+            95 % inside the uncertainty, and an uncertainty of 0.025 in clean marine air. That column is of
+            the middle channel: gas bands widen 625 and 665 nm."""),
         table(header, rows),
     )
 

@@ -11,8 +11,8 @@ from processing.aureole.physical import physical_aureole
 from processing.records import Beams
 
 # Shares of the correction, mostly for the size of the particles. That matters more in a narrow field.
-BAND_U95, COLLIMATOR_U95 = 0.3, 0.9
-TWO_TERM_BAND_U95, TWO_TERM_COLLIMATOR_U95 = 0.5, 0.75
+BAND_U95, COLLIMATOR_U95 = 0.3, 0.75
+TWO_TERM_BAND_U95 = 0.5
 _STEPS = 3
 _EXPONENT_NM = 620.0  # the middle of 440-870 nm, where the exponent tells the fine mode's share
 
@@ -38,7 +38,7 @@ def corrected_slant(
     slant, u95 = measured_slant, np.zeros(measured_slant.shape)
     if two_term.any():
         slant = np.where(two_term[:, None], _scattered_once(beams, optics, measured_slant, suspect), slant)
-        u95 = (TWO_TERM_COLLIMATOR_U95 if collimator else TWO_TERM_BAND_U95) * np.abs(slant - measured_slant)
+        u95 = (COLLIMATOR_U95 if collimator else TWO_TERM_BAND_U95) * np.abs(slant - measured_slant)
     if mie.any():
         aureole, by_amount = physical_aureole(beams, optics, measured_slant, suspect)
         by_size = (COLLIMATOR_U95 if collimator else BAND_U95) * aureole

@@ -21,6 +21,7 @@ COARSE_SPECTRUM_SD = 0.04
 USUAL_WATER_SD_CM = 1.0
 OUTLIER_SD = 2.0  # a channel this far from the others' fit counts half
 FINE_FOR_COARSE_U95 = 0.5  # of the fine depth in the longest channel: what may pass for coarse
+NEAR_SOURCE_U95 = 0.7  # of the aureole of dust, whose grains are larger near its source than at Capo Verde
 LEAST_DROOP = 0.5  # of the theory's, as on the Polarstern. Less than this is put down to cloud or horizon
 _STEPS = 4
 _FINE_AT_500_NM = 3.7  # over its depth at 875 nm
@@ -39,7 +40,7 @@ class Split(NamedTuple):
 def physical_aureole(
     beams: Beams, optics: Optics, measured_slant: FloatArray, suspect: BoolArray | np.bool_
 ) -> tuple[FloatArray, FloatArray]:
-    """What the aureole takes from the slant depth, and the u95 that the coarse amount's gives it."""
+    """What the aureole takes from the slant depth, and the u95 that this row's aerosol adds."""
     centre_nm, known = optics.centre_nm, np.isfinite(measured_slant)
     used = known & ~suspect
     used = np.where(used.any(axis=1, keepdims=True), used, known)
@@ -72,7 +73,9 @@ def physical_aureole(
     faintest_fine = np.where(used, fine, np.inf).min(axis=1, keepdims=True, initial=_THICKEST_SLANT)
     coarse_u95 = np.hypot(2 * np.sqrt(split.coarse_variance), FINE_FOR_COARSE_U95 * faintest_fine)
     by_amount = coarse_u95 * shape * by_coarse / coarse
-    return aureole, np.hypot(by_amount, _unconfirmed(beams, split) * aureole)
+    return aureole, np.hypot(
+        by_amount, np.hypot(_unconfirmed(beams, split), NEAR_SOURCE_U95 * dust) * aureole
+    )
 
 
 def _fitted(

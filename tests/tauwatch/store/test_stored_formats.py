@@ -116,12 +116,15 @@ def test_a_drifted_station_runs_on_and_its_old_rows_get_their_finding(drifted, i
 def test_old_beams_keep_their_aureole_correction_until_they_are_reprocessed(station):
     config, v0 = station / "station.toml", pd.read_csv(station / "v0.csv")
 
+    def aods():
+        return [values["aod_510"] for _, values in list(stored_results(station / "state").values())[:2]]
+
     def run(*arguments):
         done = tauwatch(*arguments, "--config", config)
         assert done.returncode == 0, done.stderr
-        return [values["aod_510"] for _, values in stored_results(station / "state").values()]
+        return aods()
 
-    before = [values["aod_510"] for _, values in stored_results(station / "state").values()]
+    before = aods()
     v0.assign(v0=1.02 * v0["v0"]).to_csv(station / "new.csv", index=False)
     assert run("calibration", "import", station / "new.csv") != before
     assert run("calibration", "rollback") == before
@@ -130,5 +133,5 @@ def test_old_beams_keep_their_aureole_correction_until_they_are_reprocessed(stat
     assert "reprocess --store" in said
 
     after = run("reprocess", "--store", "--out", station / "again.csv")
-    assert all(0.002 < new - old < 0.02 for old, new in zip(before, after, strict=False))
+    assert all(0.002 < new - old < 0.02 for old, new in zip(before, after, strict=True))
     assert "earlier method" not in tauwatch("status", "--config", config).stdout
