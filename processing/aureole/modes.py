@@ -51,7 +51,7 @@ def within(mode: Mode, angle_deg: FloatArray, wavelength_nm: float) -> FloatArra
     """The share of the light taken from the beam that is scattered to within an angle of it."""
     known_deg, rows = _table()[0], np.log(_table()[1][mode])
     shares = [np.interp(np.log(wavelength_nm), rows[:, 0], column) for column in rows[:, 2:].T]
-    return np.exp(np.interp(np.log(angle_deg), np.log(known_deg), shares, left=-np.inf))
+    return np.asarray(np.exp(np.interp(np.log(angle_deg), np.log(known_deg), shares, left=-np.inf)))
 
 
 def all_orders(slant: FloatArray, twice_ratio: FloatArray | float) -> FloatArray:

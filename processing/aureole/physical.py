@@ -53,7 +53,7 @@ def physical_aureole(
     twice_ratio = np.clip(twice / np.maximum(salt_share + by_dust, 1e-9), *_TWICE_RATIO)
     fine_shape, salt_shape, dust_shape = (extinction(m, centre_nm) for m in (Mode.FINE, Mode.SALT, Mode.DUST))
 
-    scale = np.maximum(_sum(used * np.abs(measured)) / np.maximum(_sum(used * 1.0), 1), V0_SD)
+    scale = np.maximum(_sum(np.where(used, np.abs(measured), 0)) / used.sum(axis=1)[:, None].clip(1), V0_SD)
     split, misfit = Split(scale / 4, scale / 2, scale**2), np.zeros(measured.shape)
     for step in range(_STEPS + 1):
         dust = np.interp(split.coarse / airmass, SALT_TO_DUST, (0, 1))
