@@ -41,7 +41,7 @@ extinction: over that at 875 nm. Then the share of it that is scattered to withi
 
 def read_days(folder: Path, site: str, *, even_years: bool = False) -> pd.DataFrame:
     """A site's daily means."""
-    days = pd.read_csv(folder / f"{site}.all.gz", skiprows=6, na_values=[-999])
+    days = pd.read_csv(folder / f"{site}.all.gz", skiprows=6, na_values=["-999", "-999.000000"])
     return days[days["Date(dd:mm:yyyy)"].str[-4:].astype(int) % 2 == 0] if even_years else days
 
 

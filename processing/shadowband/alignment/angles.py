@@ -12,6 +12,7 @@ import numpy as np
 
 from processing.arrays import HOUR, FloatArray
 from processing.atmosphere.airmass import aerosol_airmass
+from processing.aureole.band import mie_patterns
 from processing.instrument import Band, Mounting
 from processing.robust import MAD_TO_SD
 from processing.shadowband.alignment.passes import Pass, Signs
@@ -70,7 +71,7 @@ def sight(one: Pass, band: Band, mounting: Mounting, signs: Signs) -> Sight | No
     shadow = fit_shadows(scene, replace(band, axis_deg=None))
     if rejection_flags(scene, shadow).any():
         return None
-    beam = separate_components(scene, shadow, [trace]).beam.flat[0]
+    beam = separate_components(scene, shadow, [trace], mie_patterns()).beam.flat[0]
     (delta_deg,), (steepness,), (shade,) = shadow.delta_deg, shadow.steepness, shadow.shade
     edges = np.array([(steepness * side).argmax() for side in (delta_deg > 0, delta_deg < 0)])
     if not (beam > 0 and steepness[edges].all()):
