@@ -15,7 +15,7 @@ INFRARED_NM = 875.0
 # Shares are computed at these wavelengths, and are all but straight in ln λ between them.
 _NODES_NM = {
     Mode.FINE: (300.0, 675.0, 2200.0),
-    Mode.SALT: (300.0, 440.0, 675.0, INFRARED_NM, 1250.0, 1640.0, 2200.0),
+    Mode.SALT: (300.0, 440.0, 675.0, INFRARED_NM, 1250.0, 1640.0),
     Mode.DUST: COLUMNS_NM,
     Mode.DUST_TWICE: COLUMNS_NM,
 }

@@ -6,6 +6,7 @@ from enum import StrEnum
 import numpy as np
 
 from processing.arrays import BoolArray, FloatArray, IntArray
+from processing.aureole.modes import has_mie_shares
 from processing.calibration.langley.diffuse import DiffuseV0, diffuse_v0, with_tilt
 from processing.calibration.langley.intervals import interval_lines, span
 from processing.calibration.langley.line import Lines, clear_lines, least_squares
@@ -122,7 +123,11 @@ def _solved(points: Points, instrument: Instrument, method: Method) -> tuple[Poi
         points = water_points(points, instrument, lines.ln_v0)
         lines = fit(points)
     if (points.beams.fine_share > 0).any() or (points.beams.coarse_share > 0).any():
-        points = beam_alone(points, lines.ln_v0)
+        ln_v0 = lines.ln_v0
+        if has_mie_shares(points.beams).any():  # their aureole follows V0 closely enough to need two rounds
+            first = beam_alone(points, ln_v0)
+            ln_v0 = least_squares(first.x, first.y, lines.used, lines.allowed_sd).ln_v0
+        points = beam_alone(points, ln_v0)
         if method is Method.INTERVALS:
             return points, fit(points)
         lines = least_squares(points.x, points.y, lines.used, lines.allowed_sd)
