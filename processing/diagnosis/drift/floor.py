@@ -56,7 +56,7 @@ def _grey_slant(history: History, trusted: BoolArray) -> FloatArray:
     if not used.any():
         return history.airmass * np.nan
     weights = sky.weights(history.fine_scatter[None], used[None], np.ones((1, len(used))))[0, -1]
-    return history.slant[..., used] @ weights[used]
+    return np.asarray(history.slant[..., used] @ weights[used])
 
 
 def _rise(history: History, floor: FloatArray, limits: Limits) -> Curve | None:
