@@ -186,8 +186,9 @@ def drift_under_real_aerosol(data: Path) -> str:
     return section(
         "Drift under real aerosol",
         text("""Signals are made from AERONET's rows, and a loss begins after 35 % or 60 % of them. The shares
-            are of the later `clear` values; the target is 90 %, and 80 % for the LED photometer. A loss in
-            all channels shows only in half days that span a range of air mass."""),
+            are of the later `clear` values; the target is 90 %, and 80 % for the LED photometer. A loss too
+            unsure for an alert widens u95 but gets no proposal, and so misses the target of 0.015 after
+            `accept`. São Paulo's 2019 record and Costa Rica's January informed the test of the floor."""),
         "\n".join([*(f"- {line}" for line in lines if line[0] != "|"), *led]),
         "\n".join(line for line in lines if line[0] == "|"),
     )
