@@ -31,7 +31,10 @@ def with_floor(common: Curve, history: History, trusted: BoolArray, limits: Limi
     if common.z.max() >= FIRM_Z or not history.calibrated or len(history.airmass) < 2:
         return common
     grey = _grey_slant(history, trusted)
-    floor = np.maximum(np.fmin.reduce(grey, axis=0), 0)
+    floor = np.fmin.reduce(grey, axis=0)
+    if (floor < -limits.least_change).any():  # V0 was wrong then, so that is no floor to rise from
+        return common
+    floor = np.maximum(floor, 0)
     risen = _rise(history, floor, limits)
     if risen is None:
         return common
