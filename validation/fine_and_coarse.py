@@ -34,7 +34,9 @@ def against_inversions(data: Path) -> FloatArray:
     nm = np.array([440.0, 675.0, 870.0])
     names = {kind: [f"AOD_Extinction-{kind}[{each:.0f}nm]" for each in nm] for kind in ("Total", "Fine")}
     rows = pd.concat(
-        pd.read_csv(path, skiprows=6, usecols=[*names["Total"], *names["Fine"]], na_values=-999).dropna()
+        pd.read_csv(
+            path, skiprows=6, usecols=[*names["Total"], *names["Fine"]], na_values=["-999.000000"]
+        ).dropna()
         for path in sorted(data.glob("aeronet/inversions/*.all.gz"))
     )
     total, fine = (rows[columns].to_numpy(float) for columns in names.values())

@@ -234,4 +234,4 @@ def _processed(scenario: Scenario) -> tuple[BoolArray, FloatArray, FloatArray]:
     true = simulation.truth(pd.DatetimeIndex(rows["time"]).as_unit("ns").astype("int64")).aod
     aod, u95 = (rows[[name.format(nm) for nm in JUDGED]].to_numpy(float) for name in ("aod_{}", "aod_u95_{}"))
     error = aod - true[:, [simulation.channels.index(channel) for channel in JUDGED]]
-    return (rows["quality"] == "clear").to_numpy(), error, u95
+    return (rows["quality"] == "clear").to_numpy(), np.asarray(error, float), u95

@@ -7,7 +7,7 @@ from processing.atmosphere.angstrom import working_exponent
 from processing.atmosphere.gases import Optics
 from processing.aureole.modes import has_mie_shares
 from processing.aureole.phase_function import COARSE, COARSE_ANGSTROM, FINE, FINE_ANGSTROM, fine_fraction
-from processing.aureole.physical import physical_aureole
+from processing.aureole.physical import V0_SD, physical_aureole
 from processing.records import Beams
 
 # Shares of the correction, mostly for the size of the particles. That matters more in a narrow field.
@@ -52,6 +52,12 @@ def with_common_error(beams: Beams, error: FloatArray) -> FloatArray:
     share = np.nan_to_num(beams.coarse_share).clip(0, 0.5) * has_mie_shares(beams)[:, None]
     common = np.nan_to_num(np.fmin.reduce(error, axis=1, keepdims=True, initial=np.nan))
     return np.asarray(error + common * share / (1 - share))
+
+
+def v0_u95_after_correction(beams: Beams, v0_u95: FloatArray) -> FloatArray:
+    """The correction's own uncertainty allows for a usual error of V0. What exceeds that is magnified."""
+    usual = np.minimum(v0_u95, 2 * V0_SD)
+    return np.asarray(usual + with_common_error(beams, v0_u95 - usual))
 
 
 def _scattered_once(

@@ -12,7 +12,7 @@ from processing.atmosphere.angstrom import REFERENCE_NM, curvature, power_law
 from processing.atmosphere.extinction import dry_extinction, water_extinction
 from processing.atmosphere.gases import Optics, channel_optics, gives_aod
 from processing.atmosphere.sun import MAX_ZENITH_DEG
-from processing.aureole.correction import corrected_slant, with_common_error
+from processing.aureole.correction import corrected_slant, v0_u95_after_correction, with_common_error
 from processing.flags import Flag, unrejected
 from processing.instrument import Atmosphere, Instrument
 from processing.navigation import Navigation
@@ -123,7 +123,7 @@ def _retrieve(
         aod=aod,
         total_slant=total,
         aureole_u95=aureole_u95,
-        v0_u95=np.maximum(passed.v0_u95, against.v0_u95),
+        v0_u95=v0_u95_after_correction(beams, np.maximum(passed.v0_u95, against.v0_u95)),
         gas_variance=dry.variance + wet.variance,
         findings_u95=added,
     )

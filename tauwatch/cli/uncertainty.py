@@ -2,7 +2,7 @@
 
 import json
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Literal, cast
 
 from typer import Argument, Option
 
@@ -35,7 +35,8 @@ def uncertainty(
     from tauwatch.batch.budget import budgets
     from tauwatch.publish.budget import as_lines, described
 
-    at_ns = None if at is None else o.option_time(at, "--at", Options(date_order=overrides.date_order))
+    reading = Options(date_order=cast(Literal["dmy", "mdy"] | None, overrides.date_order))
+    at_ns = None if at is None else o.option_time(at, "--at", reading)
     found, warnings = budgets(files or (), replace(overrides, reference=reference or ()), at_ns, channel)
     o.warn_of(warnings)
     if as_json:

@@ -7,8 +7,10 @@ import pytest
 
 from processing.arrays import SECOND
 from processing.flags import Flag
-from processing.instrument import Mounting
+from processing.instrument import Atmosphere, Mounting
 from processing.models import GUVIS_3511
+from processing.retrieval.optical_depth import retrieve
+from processing.v0 import Calibration, Constant
 from tauwatch.simulator import DUST, OVERCAST, Clouds, Ship, Sky
 from validation.sea_states import (
     JUDGED,
@@ -56,6 +58,17 @@ def test_clean_marine_air_without_a_cosine_file():
     assert figures.kept >= 0.92
     assert figures.covered >= 0.95
     assert figures.median_u95 <= 0.025
+
+
+def test_a_large_stated_uncertainty_of_v0_covers_what_the_correction_makes_of_it():
+    run = recording()
+    sky, constants = run.simulation.scenario.sky, zip(run.simulation.channels, run.simulation.v0, strict=True)
+    calibration = Calibration(tuple(Constant(nm, v0 * np.exp(0.15), 0.15) for nm, v0 in constants))
+    air = Atmosphere(sky.pressure_hpa, sky.ozone_du, sky.no2_du, sky.pwv_cm)
+    found = retrieve(run.beams(), run.instrument, calibration, air, run.navigation)
+    error = (found.aod - run.simulation.truth(found.time).aod) * found.airmass[:, None]
+    assert (error > 0.17).all()
+    assert (error < 1.03 * found.aod_u95 * found.airmass[:, None]).all()
 
 
 def test_random_seas():
