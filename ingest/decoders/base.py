@@ -28,6 +28,8 @@ class Options:
     readings: int = 3
     serial: str | None = None
     largest_v0: float | None = None  # not a key: the calibration's, which shows the scale of the signal
+    time_format: str | None = None
+    pashr_imu_ok: int | None = None
 
 
 class Decoder(Protocol):

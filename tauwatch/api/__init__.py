@@ -46,6 +46,7 @@ def process(
     no2_du: float | None = None,
     timezone: str | None = None,
     date_order: DateOrder | None = None,
+    time_format: str | None = None,
     unit: str | None = None,
     units: Mapping[str, str] | None = None,
     reference: Files | None = None,
@@ -82,6 +83,7 @@ def langley(
     no2_du: float | None = None,
     timezone: str | None = None,
     date_order: DateOrder | None = None,
+    time_format: str | None = None,
     unit: str | None = None,
     units: Mapping[str, str] | None = None,
 ) -> pd.DataFrame:

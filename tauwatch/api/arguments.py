@@ -41,7 +41,15 @@ _WORDS = {
     r"(?m)^the options: station\.": "site: ",
     r"(?m)^the options: (?:(?:atmosphere|navigation|instrument\[\d+\])\.)?": "",
 }
-_PLAIN_OVERRIDES = ("instrument", "pressure_hpa", "ozone_du", "no2_du", "timezone", "date_order")
+_PLAIN_OVERRIDES = (
+    "instrument",
+    "pressure_hpa",
+    "ozone_du",
+    "no2_du",
+    "timezone",
+    "date_order",
+    "time_format",
+)
 
 
 def path(file: object, argument: str) -> Path:

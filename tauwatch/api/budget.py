@@ -32,6 +32,7 @@ def uncertainty(
     no2_du: float | None = None,
     timezone: str | None = None,
     date_order: DateOrder | None = None,
+    time_format: str | None = None,
     unit: str | None = None,
     units: Mapping[str, str] | None = None,
     reference: Files | None = None,

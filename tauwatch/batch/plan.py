@@ -33,6 +33,7 @@ class Overrides:
     no2_du: float | None = None
     timezone: str | None = None
     date_order: str | None = None
+    time_format: str | None = None
     units: Sequence[str] = ()  # the signal's unit, or NAME=UNIT for another column
     reference: Sequence[Path] = ()  # a reference photometer's files, or folders of them
 
@@ -115,6 +116,7 @@ def _reading(section: dict[str, Any], overrides: Overrides) -> dict[str, Any]:
     """A section's values with what the options say about reading its files."""
     units = {name.strip(): unit.strip() for name, _, unit in (u.rpartition("=") for u in overrides.units)}
     given = {"timezone": overrides.timezone, "date_order": overrides.date_order, "unit": units.pop("", None)}
+    given["time_format"] = overrides.time_format
     units = {**section.get("units", {}), **units}
     return section | {key: value for key, value in given.items() if value is not None} | {"units": units}
 

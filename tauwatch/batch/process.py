@@ -16,9 +16,11 @@ from processing.calibration.transfer import near_pairs
 from processing.records import Observations, Quantity, Readings, Samples
 from tauwatch.batch.prefetch import prefetched
 from tauwatch.config.station import Setup, Station
+from tauwatch.pipeline.beam_builder import BeamBuilder
 from tauwatch.pipeline.core import Pipeline
 from tauwatch.pipeline.diagnosis import diagnose_all
 from tauwatch.pipeline.references import ReferenceFiles
+from tauwatch.pipeline.rollover import uncovered_warning
 from tauwatch.results import Result, column_order, result_columns, results
 from tauwatch.store.database import temporary_store
 
@@ -137,13 +139,14 @@ def measured(inputs: Inputs, station: Station, progress: Progress) -> Iterator[P
                 located = located or Quantity.LATITUDE in batch.extra or _has_track(pipeline)
                 if not located and setup.instrument.band:  # its files are large, and no position is to come
                     raise InputError(_no_position(setup, inputs))
-                builder.add(batch, 0)
+                pipeline.add_samples(builder, batch, 0)
                 builder.work_off(ended=False)
                 builder.samples.forget_unsaved(_start(batch) - _KEPT_NS)
             builder.close(0)
             builder.work_off(ended=True)
             if not (located or _has_track(pipeline)) and builder.beams.days():
                 raise InputError(_no_position(setup, inputs))
+            _check_coverage(pipeline, builder)
         yield pipeline
 
 
@@ -156,6 +159,16 @@ def add_readings(pipeline: Pipeline, readings: Readings) -> None:
 
 def _has_track(pipeline: Pipeline) -> bool:
     return bool(pipeline.platform.tracks[Quantity.LATITUDE].days())
+
+
+def _check_coverage(pipeline: Pipeline, builder: BeamBuilder) -> None:
+    """Give both periods if there are positions, and none is for any of an instrument's beams."""
+    fixes, beams = pipeline.platform.tracks[Quantity.LATITUDE], builder.beams
+    for day in beams.days():
+        if (found := beams.read(*day)) is not None and np.isfinite(found.latitude).any():
+            return
+    if (ours := beams.extent()) and (theirs := fixes.extent()):
+        builder.problems.add("not_covered", uncovered_warning(builder.setup.name, ours, theirs))
 
 
 def _no_position(setup: Setup, inputs: Inputs) -> str:

@@ -51,6 +51,12 @@ Timezone = Annotated[
 DateOrder = Annotated[
     str | None, Option("--date-order", metavar="dmy|mdy", help="How to read a date such as 01/02/2024.")
 ]
+TimeFormat = Annotated[
+    str | None,
+    Option(
+        "--time-format", metavar="FORMAT", help="Of other times: '%d.%m.%y %H:%M:%S'; or ignore NMEA stamps."
+    ),
+]
 Units = Annotated[
     list[str] | None,
     Option("--unit", metavar="UNIT", help="Of the signal (W/m2/um), or of another column (pwv_cm=mm)."),
@@ -63,7 +69,7 @@ References = Annotated[
         help="A reference photometer's file or folder, to check V0 against. Repeatable.",
     ),
 ]
-_ASKS_FOR_KEY = re.compile(r"\bset (timezone|date_order|units\.\w+|unit)\b")
+_ASKS_FOR_KEY = re.compile(r"\bset (timezone|date_order|time_format|units\.\w+|unit)\b")
 STDOUT = Path("/dev/stdout")
 _IN_ASCII = {"±": "+/-", "µ": "u", "²": "2", "−": "-"}
 _NO_ROOM = (errno.ENOSPC, errno.EDQUOT)
@@ -80,6 +86,7 @@ def _overrides(
     no2: No2 = None,
     timezone: Timezone = None,
     date_order: DateOrder = None,
+    time_format: TimeFormat = None,
     unit: Units = None,
 ) -> "Overrides":
     from tauwatch.batch.plan import Overrides, parse_site
@@ -95,6 +102,7 @@ def _overrides(
         no2_du=no2,
         timezone=timezone,
         date_order=date_order,
+        time_format=time_format,
         units=unit or (),
     )
 

@@ -6,6 +6,7 @@ from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from ingest.decoders.base import Source
 from ingest.decoders.table.config import checked_columns, checked_units
+from ingest.text.time_format import checked_time_format
 from processing.instrument import AirmassFormula, Pyrheliometer
 from tauwatch.config.values import (
     Name,
@@ -28,6 +29,8 @@ class ReadingSection(Section):
     """Such as `cp1252`; by default found from the text. A byte-order mark wins."""
     date_order: Annotated[Literal["dmy", "mdy"], any_case] | None = None
     """For dates such as 06/02/2024."""
+    time_format: Annotated[str, AfterValidator(checked_time_format)] | None = None
+    """Such as `%d.%m.%y %H:%M:%S`, for NMEA stamps and plain tables; `ignore` passes over NMEA stamps."""
     timezone: Annotated[str, AfterValidator(known_timezone)] | None = None
     """Such as `Europe/Berlin` or `+02:00`, for stamps without a zone; by default UTC."""
     columns: Annotated[dict[str, Source | tuple[Source, ...]], BeforeValidator(checked_columns)] = Field(
@@ -47,6 +50,8 @@ class NavigationSection(ReadingSection):
     """The feed's roll is positive with starboard up."""
     flip_pitch: bool = False
     """The feed's pitch is positive with the bow down."""
+    pashr_imu_ok: int | None = Field(default=None, ge=0, le=1)
+    """The last field of PASHR when the sensor is healthy; by default the commoner value."""
     wait_s: float = Field(default=20.0, ge=0, le=3600)
     """How long a result waits for navigation that lags."""
 

@@ -5,9 +5,10 @@ from dataclasses import replace
 
 import numpy as np
 
+from processing.arrays import DAY
 from processing.atmosphere.ancillary import BORROWED_WATER_HOLDS_NS
 from processing.flags import REJECTED, Flag
-from processing.records import Observations, Quantity, Readings, Series
+from processing.records import Observations, Quantity, Readings, Samples, Series
 from processing.retrieval.aerosol_class import classify
 from processing.retrieval.margins import Margin, by_row
 from processing.retrieval.optical_depth import retrieve
@@ -18,6 +19,7 @@ from tauwatch.config.station import Setup, Station
 from tauwatch.pipeline.beam_builder import BeamBuilder
 from tauwatch.pipeline.direct_beams import DirectBeamBuilder
 from tauwatch.pipeline.platform import WEATHER, Platform
+from tauwatch.pipeline.rollover import SHIFTS, days_of, moved, moved_warning, shift_of
 from tauwatch.pipeline.sweep_beams import SweepBeamBuilder
 from tauwatch.store.database import Database
 
@@ -29,23 +31,36 @@ class Pipeline:
         self._db, self.station = db, station
         self.platform = Platform(db, station)
         self.builders: dict[str, BeamBuilder] = {}
+        self._data_days: set[int] = set()  # on which any instrument has data
 
     def builder(self, setup: Setup) -> BeamBuilder:
-        """The place to add an instrument's samples."""
+        """What makes an instrument's beams."""
         if setup.name not in self.builders:
             moving = self.station.site is None
             kind = SweepBeamBuilder if setup.instrument.band else DirectBeamBuilder
             self.builders[setup.name] = kind(self._db, setup, self.platform, moving)
+            self._data_days.update(day.start // DAY for day in self.builders[setup.name].beams.days())
         return self.builders[setup.name]
 
     def setups(self) -> list[Setup]:
         """The instruments, with the calibrations and findings that are in force."""
         return [builder.setup for builder in self.builders.values()]
 
+    def add_samples(self, builder: BeamBuilder, samples: Samples, now_ns: int) -> None:
+        """Take an instrument's samples, and fetch any navigation that a week rollover has dated early."""
+        new = days_of(samples.time) - self._data_days
+        self._data_days |= new
+        for near in sorted({day + step for day in new for step in (-1, 0, 1)}):
+            for shift in SHIFTS:
+                day = near - shift
+                if shift_of(day, self._data_days) == shift and self.platform.copy_day(day, shift):
+                    self._warn_of_rollover(day, shift)
+        builder.add(samples, now_ns)
+
     def add_readings(self, readings: Readings, now_ns: int) -> list[Span]:
         """Take navigation and weather. Returns the periods whose optical depths the weather may change."""
         weather = []
-        for quantity, spans in self.platform.add(readings).items():
+        for quantity, spans in self.platform.add(self._rightly_dated(readings, now_ns)).items():
             for span in spans if self.builders else ():
                 influence = self.platform.influence(quantity, span)
                 if quantity in WEATHER:
@@ -94,6 +109,21 @@ class Pipeline:
             borrowed = map(screened_with, measured.get(setup.water_from, []) + weather)
             spans += [Span(start, end + BORROWED_WATER_HOLDS_NS) for start, end in borrowed]
         return merged(spans)
+
+    def _rightly_dated(self, readings: Readings, now_ns: int) -> Readings:
+        """As on a wire, the present counts as a day with data."""
+        series, present = dict(readings.series), {now_ns // DAY} if now_ns else set()
+        for quantity, each in readings.series.items():
+            for day in sorted(days_of(each.time) - self._data_days):
+                if shift := shift_of(day, self._data_days | present):
+                    series[quantity] = moved(series[quantity], day, shift)
+                    self._warn_of_rollover(day, shift)
+        return Readings(series)
+
+    def _warn_of_rollover(self, day: int, shift: int) -> None:
+        for builder in self.builders.values():
+            if "week_rollover" not in builder.problems.by_cause:
+                builder.problems.add("week_rollover", moved_warning(day, shift))
 
     def _borrowed_water(self, setup: Setup, span: Span, with_findings: bool) -> Series | None:
         """What the `water_from` instrument measured under a clear sky, as far as it bears on a period."""

@@ -11,6 +11,7 @@ from processing.navigation import HOLDS_FOR, LONGEST_GAP, Navigation
 from processing.records import POSITION, Quantity, Readings, Series
 from processing.spans import Span
 from tauwatch.config.station import Station
+from tauwatch.pipeline.rollover import moved, whole_day
 from tauwatch.store.database import Database
 from tauwatch.store.tracks import Track
 
@@ -43,6 +44,17 @@ class Platform:
                 series = replace(series, value=-series.value)
             added[quantity] = self.tracks[quantity].add(series)
         return added
+
+    def copy_day(self, day: int, shift: int) -> bool:
+        """Copy a day's readings `shift` days on, for each quantity that has none there. Says if any were."""
+        copied = False
+        for track in self.tracks.values():
+            if (found := track.read(*whole_day(day))) is not None:
+                series = moved(found, day, shift)
+                if track.read(int(series.time[0]), int(series.time[-1])) is None:
+                    track.add(series)
+                    copied = True
+        return copied
 
     def influence(self, quantity: Quantity, span: Span) -> Span:
         """The period in which the readings of `span` enter the quantity's value."""

@@ -13,12 +13,13 @@ from processing.navigation import HOLDS_FOR, LONGEST_GAP
 from processing.records import Beams, Quantity, Readings, Samples, Series
 from processing.screening.screen import LOOK_AHEAD_NS, LOOK_BACK_NS
 from processing.shadowband.find import LONGEST_SWEEP_NS
-from processing.spans import LATEST, Span
+from processing.spans import LATEST, Span, merged
 from tauwatch.batch import process as batch
 from tauwatch.config.station import Setup, Station
 from tauwatch.pipeline.beam_builder import Task
 from tauwatch.pipeline.core import Pipeline
 from tauwatch.pipeline.platform import WEATHER
+from tauwatch.pipeline.rollover import SHIFTS
 from tauwatch.reprocess.pieces import Catalogue, Writer, blocks
 
 _MOTION = tuple(quantity for quantity in LONGEST_GAP | HOLDS_FOR if quantity not in WEATHER)
@@ -60,7 +61,13 @@ def keep(out: Writer, instrument: str, batches: Sequence[Batch], beams: Span) ->
     readings = [each.series for each in batches if isinstance(each, Readings)]
     for quantity in dict.fromkeys(quantity for each in readings for quantity in each):
         series = Series.join([each[quantity] for each in readings if quantity in each])
-        out.add(quantity, series, _weather(beams) if quantity in WEATHER else beams.widened(_MOTION_REACH_NS))
+        start, end = _weather(beams) if quantity in WEATHER else beams.widened(_MOTION_REACH_NS)
+        dated = (Span(start - shift * DAY, min(end - shift * DAY, LATEST)) for shift in SHIFTS)
+        for span in merged([Span(start, end), *dated]):
+            out.add(quantity, series, span)
+        if quantity is Quantity.LATITUDE and len(series):
+            first, last = out.notes.get("fixes", (LATEST, 0))
+            out.notes["fixes"] = min(first, int(series.time.min())), max(last, int(series.time.max()))
 
 
 @dataclass(frozen=True)

@@ -15,12 +15,14 @@ from tauwatch.batch.process import Outcome
 from tauwatch.config.station import Setup
 from tauwatch.pipeline.diagnosis import REACH_NS
 from tauwatch.pipeline.references import ReferenceFiles
+from tauwatch.pipeline.rollover import moved_warning
 from tauwatch.publish.summary import REMEDIES, finding_lines
 from tauwatch.reprocess.archive import Archive
 from tauwatch.reprocess.days import beams_needed, measure_jobs, observe_jobs, samples_of, with_water_source
 from tauwatch.reprocess.diagnosis import bearing_on, diagnosed, whole_days
 from tauwatch.reprocess.journal import StationJournal
 from tauwatch.reprocess.pieces import Catalogue, Piece, blocks
+from tauwatch.reprocess.rollover import move_jobs, uncovered
 from tauwatch.reprocess.workers import Workshop
 from tauwatch.results import Result
 
@@ -93,8 +95,15 @@ def reprocess(origin: Origin, period: Span, workshop: Workshop) -> Reprocessed:
     references.refresh()
     beams = beams_needed(whole_days(period).widened(REACH_NS))
     records = origin.decode(workshop, beams)
-    decoded, extents = Catalogue(records), _extents(records)
+    extents = _extents(records)
+    moves = move_jobs(Catalogue(records), list(extents))
+    moved = workshop.do("Moving", moves) if moves else []
+    records = [*records, *moved]
+    decoded = Catalogue(records)
     problems = [*origin.problems, *(problem for piece in records for problem in piece.problems)]
+    done = (job for job, piece in zip(moves, moved, strict=True) if piece.spans)
+    problems += [moved_warning(job.day, job.shift) for job in done][:1]
+    problems += uncovered(records, extents) if station.site is None else []
     used = dict.fromkeys(each.name for setup in wanted for each in with_water_source(setup, station))
     problems += filter(None, (origin.lacking(name, extents.get(name), period) for name in used))
     if station.site is None and not decoded.days(Quantity.LATITUDE):

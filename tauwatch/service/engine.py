@@ -109,7 +109,7 @@ class Engine:
         joined = Readings({quantity: Series.join(parts) for quantity, parts in readings.items()})
         self._weather = merged(self._weather + self.pipeline.add_readings(joined, now_ns))
         for name, parts in samples.items():
-            self.pipeline.builders[name].add(Samples.join(parts), now_ns)
+            self.pipeline.add_samples(self.pipeline.builders[name], Samples.join(parts), now_ns)
 
     def work(self, now_ns: int, *, checkpoint: bool = False) -> list[Revision]:
         """Compute, store and queue what is due, and return the results that changed."""

@@ -87,6 +87,11 @@ class Track(Generic[R]):
         query = "SELECT DISTINCT end_ns / ? FROM blocks WHERE track = ? ORDER BY 1"
         return [Span(day * DAY, (day + 1) * DAY - 1) for (day,) in self._db.execute(query, (DAY, self.name))]
 
+    def extent(self) -> Span | None:
+        """From the first saved row to the last."""
+        start, end = first_start(self._db, self.name), last_end(self._db, self.name, LATEST)
+        return None if start is None or end is None else Span(start, end)
+
     def spread(self, day: Span, most: int) -> list[R]:
         """At most so many of a day's saved blocks, from its first to its last."""
         query = "SELECT id FROM blocks WHERE track = ? AND end_ns BETWEEN ? AND ? ORDER BY end_ns"

@@ -2,6 +2,9 @@
 
 A sentence may have no checksum, unless one of the last 20 of its kind had one: then it is cut short. A fix
 that its sender marks as missing, invalid or simulated gives nothing, and neither does 0° 0°.
+
+A compass, a repeater or an inclinometer is second choice: it counts only after a minute in which no better
+sentence of the same stream has given that quantity.
 """
 
 import re
@@ -13,11 +16,14 @@ import numpy as np
 
 from ingest.decoders.base import Batch, Message, Options, State
 from ingest.decoders.nmea.clock import Clock
+from ingest.decoders.nmea.compass import Compass
 from ingest.decoders.nmea.faults import EXPLANATIONS, Fault
 from ingest.decoders.nmea.fields import KINDS, NO_SENTENCE, Column, Contents, classify
-from ingest.decoders.nmea.layouts import LAYOUTS, SEAPATH_INVALID, SEAPATH_QUALITY
-from ingest.decoders.nmea.sentences import Sentences, word
+from ingest.decoders.nmea.layouts import LAYOUTS
+from ingest.decoders.nmea.names import nothing_read, sentence_names
+from ingest.decoders.nmea.sentences import Sentences
 from ingest.decoders.nmea.stamps import UNKNOWN, Stamps
+from ingest.decoders.nmea.status import Health
 from ingest.problems import InputError, Problems
 from ingest.text.lines import Block, Lines, text_head
 from processing.arrays import DAY, MINUTE, SECOND, BoolArray, FloatArray, IntArray
@@ -40,9 +46,12 @@ def recognise(head: bytes) -> bool:
 @dataclass
 class _Memory:
     since: dict[str, int] = field(default_factory=dict)  # per habit, the sentences since it last showed
-    invalid: dict[str, bool] = field(default_factory=dict)  # per quantity, the word of the last PSXN,20
     last_time: dict[str, int] = field(default_factory=dict)  # per quantity
     refusal: str | None = None  # why nothing has been read so far, if the user can mend it
+    first_choice: dict[str, int] = field(
+        default_factory=dict
+    )  # per quantity, the last time of such a sentence
+    unread: list[str] | None = None  # the sentences' names, until one gives a reading or a reason why not
 
 
 class NmeaDecoder:
@@ -53,7 +62,8 @@ class NmeaDecoder:
         self._lines = Lines(name, problems, options.encoding)
         self._stamps = Stamps(options)
         self._clock = Clock()
-        self._memory = _Memory()
+        self._memory, self._compass, self._health = _Memory(unread=[]), Compass(), Health()
+        self._imu_ok = options.pashr_imu_ok
         self._arrival_ns: int | None = None
 
     def feed(self, data: bytes, arrival_ns: int | None = None) -> list[Batch]:
@@ -78,6 +88,9 @@ class NmeaDecoder:
         if self._memory.refusal and not self._memory.last_time:
             refusal, self._memory.refusal = self._memory.refusal, None
             raise InputError(refusal)
+        if self._memory.unread and self._arrival_ns is None:
+            self._problems.add("nothing_read", nothing_read(self._name, self._memory.unread))
+            self._memory.unread = []
         return _readings(columns)
 
     def state(self) -> State:
@@ -87,6 +100,8 @@ class NmeaDecoder:
             "day_first": self._stamps.day_first,
             "clock": asdict(self._clock),
             "memory": asdict(self._memory),
+            "compass": asdict(self._compass),
+            "health": asdict(self._health),
             "arrival_ns": self._arrival_ns,
         }
 
@@ -94,7 +109,10 @@ class NmeaDecoder:
         """Carry on from `state`."""
         self._lines.restore(state["lines"])
         self._stamps.day_first, self._arrival_ns = state["day_first"], state["arrival_ns"]
-        self._clock, self._memory = Clock(**state["clock"]), _Memory(**deepcopy(state["memory"]))
+        memory = deepcopy(state["memory"])
+        self._health = Health(**deepcopy(state.get("health")) or {"invalid": memory.pop("invalid")})
+        self._clock, self._memory = Clock(**state["clock"]), _Memory(**memory)
+        self._compass = Compass(**state.get("compass", {}))
 
     def _read(self, blocks: list[Block], arrivals: Sequence[int] = ()) -> list[tuple[Quantity, Series]]:
         """Blocks that follow each other. Without `arrivals`, they came with the last bytes fed."""
@@ -114,34 +132,43 @@ class NmeaDecoder:
             sentences.ends_line &= ~unterminated[owner] | (line < last_lines[owner])
             arrival = None if self._arrival_ns is None else np.array(arrivals or [self._arrival_ns])[owner]
             with np.errstate(invalid="ignore", over="ignore"):
-                contents, used = self._contents(sentences, fault)
+                contents, used, whole = self._contents(sentences, fault)
             time, slack = self._times(sentences, contents, used, arrival, fault, note)
-            series = self._series(contents.columns + _fix_times(contents, time), time, slack, fault)
+            with np.errstate(invalid="ignore"):
+                contents.columns += self._compass.headings(sentences, whole, time, fault)
+            columns = contents.columns + _fix_times(contents, time)
+            series = self._series(columns, contents.second_choice, time, slack, fault)
+            if self._memory.unread is not None:
+                explained = self._memory.last_time or (fault[used] != 0).any()
+                self._memory.unread = None if explained else sentence_names(data, self._memory.unread)
         self._report(sentences, blocks[0].first_line, fault, note)
         return series
 
-    def _contents(self, sentences: Sentences, fault: IntArray) -> tuple[Contents, BoolArray]:
-        """What the sentences say, and which of them are of a kind that is read."""
+    def _contents(
+        self, sentences: Sentences, fault: IntArray
+    ) -> tuple[Contents, BoolArray, dict[str, IntArray]]:
+        """What the sentences say, which are of a kind that is read, and the complete ones of each kind."""
         kind, summed = classify(sentences), sentences.has_checksum
         fault[~summed & ~sentences.ends_line & (kind < 0)] = Fault.CUT_SHORT.value
         fault[summed & ~sentences.checksum_holds(sentences.start, sentences.end)] = Fault.BAD_CHECKSUM.value
         fault[kind == NO_SENTENCE] = Fault.NOT_NMEA.value
         stream_is_summed = self._expected("checksum", summed)
-        contents, grades = Contents(sentences, fault), np.zeros(0, np.int64)
-        for name, present in zip(LAYOUTS, np.bincount(kind[kind >= 0]), strict=False):
+        contents, whole = Contents(sentences, fault), {}
+        for (name, layout), present in zip(LAYOUTS.items(), np.bincount(kind[kind >= 0]), strict=False):
             if not present:
                 continue
             rows = self._whole(name, (kind == KINDS[name]).nonzero()[0], sentences, stream_is_summed, fault)
             if not len(rows):
                 continue
-            if name == "PSXN,20":
-                grades = rows
-            elif name == "XDR":
+            whole[name] = rows
+            if layout.second_choice:
+                contents.second_choice[rows] = True
+            if name == "XDR":
                 contents.read_transducers(rows)
-            else:
-                contents.read(LAYOUTS[name], rows)
-        self._drop_invalid(sentences, grades, kind == KINDS["PSXN,23"], contents.columns, fault)
-        return contents, kind >= 0
+            elif layout.values or layout.date:
+                contents.read(layout, rows)
+        self._health.drop_invalid(sentences, whole, contents.columns, fault, self._imu_ok)
+        return contents, kind >= 0, whole
 
     def _whole(
         self, name: str, rows: IntArray, sentences: Sentences, stream_is_summed: BoolArray, fault: IntArray
@@ -170,27 +197,6 @@ class NmeaDecoder:
         )
         self._memory.since[habit] = min(int(since[-1]), HABIT)
         return np.asarray(since <= HABIT)
-
-    def _drop_invalid(
-        self,
-        sentences: Sentences,
-        grades: IntArray,
-        graded: BoolArray,
-        columns: list[Column],
-        fault: IntArray,
-    ) -> None:
-        """Take out of PSXN,23 what the PSXN,20 before it calls invalid."""
-        if not len(grades) and not any(self._memory.invalid.values()):
-            return
-        for quantity, index in SEAPATH_QUALITY.items():
-            said = sentences.words(sentences.first[grades] + index) == word(SEAPATH_INVALID)
-            invalid = np.concatenate(([self._memory.invalid.get(quantity.value, False)], said))
-            self._memory.invalid[quantity.value] = bool(invalid[-1])
-            for place, (reported, rows, value) in enumerate(columns if invalid.any() else []):
-                if reported is quantity:
-                    void = graded[rows] & invalid[grades.searchsorted(rows)]
-                    fault[rows[void]] = Fault.VOID.value
-                    columns[place] = quantity, rows[~void], value[~void]
 
     def _times(
         self,
@@ -224,13 +230,21 @@ class NmeaDecoder:
         return time, slack
 
     def _series(
-        self, columns: list[Column], time: IntArray, slack: IntArray, fault: IntArray
+        self,
+        columns: list[Column],
+        second_choice: BoolArray,
+        time: IntArray,
+        slack: IntArray,
+        fault: IntArray,
     ) -> list[tuple[Quantity, Series]]:
         found = []
         for quantity in dict.fromkeys(column[0] for column in columns):
             rows, value = _in_order([column for column in columns if column[0] is quantity])
             if not (dated := time[rows] != UNKNOWN).all():
                 rows, value = rows[dated], value[dated]
+            if len(rows) and quantity in (Quantity.HEADING, Quantity.ROLL):
+                kept = self._unrivalled(quantity, time[rows], second_choice[rows])
+                rows, value = rows[kept], value[kept]
             if not len(rows):
                 continue
             times, own_slack = time[rows], slack[rows]
@@ -245,6 +259,15 @@ class NmeaDecoder:
             if len(times):
                 found.append((quantity, Series(time=times, value=value)))
         return found
+
+    def _unrivalled(self, quantity: Quantity, time: IntArray, second_choice: BoolArray) -> BoolArray | slice:
+        """All readings but those of second choice that follow a better one within a minute."""
+        if not second_choice.any():
+            self._memory.first_choice[quantity.value] = int(time[-1])
+            return slice(None)
+        better = np.append(self._memory.first_choice.get(quantity.value, 0), time[~second_choice])
+        self._memory.first_choice[quantity.value] = int(better[-1])
+        return np.asarray(~second_choice | (np.abs(time - better[(~second_choice).cumsum()]) > MINUTE))
 
     def _report(self, sentences: Sentences, first_line: int, fault: IntArray, note: IntArray) -> None:
         """Count faults and notes, and the lines that hold no sentence. Comments and empty rows are none."""

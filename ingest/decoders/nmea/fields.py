@@ -7,9 +7,9 @@ from functools import lru_cache
 import numpy as np
 
 from ingest.decoders.nmea.faults import Fault
-from ingest.decoders.nmea.layouts import LAYOUTS, TRANSDUCERS, Layout, Value
+from ingest.decoders.nmea.layouts import FIX_MODES, LAYOUTS, TRANSDUCERS, Layout, Value
 from ingest.decoders.nmea.sentences import Sentences, word
-from ingest.decoders.nmea.stamps import UNKNOWN, day_number
+from ingest.decoders.nmea.stamps import UNKNOWN, day_number, full_year
 from ingest.decoders.readings import impossible
 from processing.arrays import BoolArray, FloatArray, IntArray
 from processing.records import Quantity
@@ -17,7 +17,10 @@ from processing.records import Quantity
 KINDS = {name: index for index, name in enumerate(LAYOUTS)}
 UNUSED, NO_SENTENCE = -1, -2
 _ADDRESS = re.compile(rb"[A-Z][A-Z0-9]{2,6}")
-_FIRST_GPS_YEAR = 1980
+_SUBTYPES = {  # by a maker's address, the first fields that tell its sentences apart
+    word(maker): {word(name.split(",")[1]): KINDS[name] for name in KINDS if name.startswith(f"{maker},")}
+    for maker in {name.split(",")[0] for name in KINDS if "," in name}
+}
 _UPPER_CASE = ~word(" " * 7)  # a mask that folds the case of a word's letters
 
 Column = tuple[Quantity, IntArray, FloatArray]  # the sentences that report a quantity, and its values
@@ -29,12 +32,12 @@ def classify(sentences: Sentences) -> IntArray:
     ordered = np.sort(address)
     distinct = np.concatenate((ordered[:1], ordered[1:][ordered[1:] != ordered[:-1]]))
     kind = np.array([_kind(each) for each in distinct.tolist()])[distinct.searchsorted(address)]
-    if len(rows := (kind == KINDS["PSXN,23"]).nonzero()[0]):
-        number = sentences.field_words(rows, 1)
-        kind[rows[number != word("23")]] = UNUSED
-        kind[rows[number == word("20")]] = KINDS["PSXN,20"]
-    if len(rows := (kind == KINDS["PASHR"]).nonzero()[0]):  # with a word first, it is another sentence
-        kind[rows[sentences.field_words(rows, 1) & 0xFF >= ord("A")]] = UNUSED
+    for maker in _SUBTYPES.keys() & distinct.tolist():
+        rows = (address == maker).nonzero()[0]
+        subtype = sentences.field_words(rows, 1)
+        kind[rows[subtype & 0xFF >= ord("A")]] = UNUSED  # with a word first, PASHR is another sentence
+        for name, number in _SUBTYPES[maker].items():
+            kind[rows[subtype == name]] = number
     if len(rows := (kind == KINDS["MWV"]).nonzero()[0]):  # the true wind
         kind[rows[sentences.field_words(rows, 2) == word("T")]] = UNUSED
     return kind
@@ -46,7 +49,7 @@ def _kind(address: int) -> int:
     if not _ADDRESS.fullmatch(text):
         return NO_SENTENCE
     name = text.decode()
-    return KINDS.get("PSXN,23" if name == "PSXN" else name if name[0] == "P" else name[2:], UNUSED)
+    return KINDS.get(name if name[0] == "P" else name[2:], UNUSED)
 
 
 class Contents:
@@ -57,6 +60,7 @@ class Contents:
         self.columns: list[Column] = []
         self.time_of_day = np.full(len(sentences), UNKNOWN)  # ns
         self.day = np.full(len(sentences), UNKNOWN)  # since 1970
+        self.second_choice = np.zeros(len(sentences), bool)
 
     def read(self, layout: Layout, rows: IntArray) -> None:
         """Read the sentences `rows`. One with a fault gives nothing at all."""
@@ -75,6 +79,9 @@ class Contents:
             void |= ~(size > 0)
         for index, invalid in layout.void.items():
             void |= _among(letters[index], invalid)
+        if layout.systems:
+            modes = self._sentences.field_words(rows, layout.systems) >> np.arange(0, 56, 8)[:, None] & 0xFF
+            void |= ~_among(modes, FIX_MODES).any(0)
         fault[void] = Fault.VOID.value
         self._fault[rows] = fault
         known = ~np.isnan(table) & (fault == 0)
@@ -133,7 +140,8 @@ class Contents:
     @staticmethod
     def _time_and_day(layout: Layout, number: Mapping[int, FloatArray]) -> list[FloatArray]:
         found = [_time_of_day(number[layout.time])] if layout.time else []
-        return [*found, _day([number[index] for index in layout.date])] if layout.date else found
+        date = [number[index] for index in layout.date]
+        return [*found, _day(date, layout.month_first)] if date else found
 
 
 def _among(words: IntArray, letters: str) -> BoolArray:
@@ -168,14 +176,15 @@ def _time_of_day(hhmmss: FloatArray) -> FloatArray:
     return _checked(np.rint(((hour * 60 + minute) * 60 + second) * 1e6) * 1e3, good, hhmmss)
 
 
-def _day(fields: list[FloatArray]) -> FloatArray:
+def _day(fields: list[FloatArray], month_first: bool) -> FloatArray:
     table = np.array(fields)
     whole = np.where((table >= 0) & (table < 1e6), table, 0).astype(np.int64)
     day, month, year = (
         whole if len(whole) > 1 else (whole[0] // 10_000, whole[0] // 100 % 100, whole[0] % 100)
     )
-    year = np.where(year < 100, _FIRST_GPS_YEAR + (year - _FIRST_GPS_YEAR) % 100, year)
-    number, good = day_number(year, month, day)
+    if month_first:
+        day, month = month, day
+    number, good = day_number(full_year(year), month, day)
     return _checked(number.astype(np.float64), good & (whole == table).all(0), table[0])
 
 

@@ -1,4 +1,11 @@
-"""Where each sentence keeps its values. Field 0 is the address."""
+"""Where each sentence keeps its values. Field 0 is the address.
+
+A fix or heading that is estimated (dead reckoning), entered by hand or simulated is no measurement, and void.
+
+Makers' sentences follow Trimble's guides (PTNL) and SBG's sbgECom manual (PASHR, PRDID, PHTRO, PHINF,
+the date in PTNL,GGK). The signs of PFEC,GPatt, PSAT,HPR and HRM are those that other open decoders state. The
+tilt and roll of PTNL,AVR depend on where the antennas stand, and are not read.
+"""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -33,6 +40,9 @@ class Layout:
     void: Mapping[int, str] = field(default_factory=dict)  # a field, and the letters that make it invalid
     status: Mapping[int, str] = field(default_factory=dict)  # a field, and all the letters it may hold
     open_ended: bool = False  # ends in a value, so that a cut leaves a wrong number
+    month_first: bool = False  # the date is mmddyy
+    systems: int | None = None  # a field with a mode letter per satellite system, of which one must be a fix
+    second_choice: bool = False  # used only while the stream has no better sentence for the quantity
 
 
 def _position(index: int) -> tuple[Value, Value]:
@@ -42,6 +52,9 @@ def _position(index: int) -> tuple[Value, Value]:
     )
 
 
+FIX_MODES = "ADPRF"  # autonomous, differential, precise, RTK fixed and float
+_NO_FIX = "NEMSV"  # none, estimated, manual, simulated, invalid
+_UNSAFE = "U"  # of the navigational status, whose V only says that the receiver does not judge it
 _SPEEDS = {"M": 1, "N": 1852 / 3600, "K": 1 / 3.6, "S": 1609.344 / 3600}
 
 # A standard sentence goes by its type, whatever the talker; a maker's own by its whole address.
@@ -50,7 +63,7 @@ LAYOUTS = {
         10,
         (*_position(2), Value(Quantity.ALTITUDE, 9, {"M": 1, "": 1})),
         time=1,
-        void={6: "08"},  # no fix; simulated
+        void={6: "0678"},  # no fix, estimated, manual, simulated
         status={6: "0123456789"},
     ),
     "RMC": Layout(
@@ -58,19 +71,53 @@ LAYOUTS = {
         (*_position(3), Value(Quantity.SPEED, 7)),
         time=1,
         date=(9,),
-        void={2: "V", 12: "NS"},
+        void={2: "V", 12: _NO_FIX, 13: _UNSAFE},
         status={2: "AV"},
     ),
-    "GLL": Layout(4, _position(1), time=5, void={6: "V", 7: "NS"}),
-    "VTG": Layout(6, (Value(Quantity.SPEED, 5, {"N": 1}),), void={9: "NS"}),
+    "GLL": Layout(4, _position(1), time=5, void={6: "V", 7: _NO_FIX}),
+    "GNS": Layout(10, (*_position(2), Value(Quantity.ALTITUDE, 9)), time=1, void={13: _UNSAFE}, systems=6),
+    "RMA": Layout(9, (*_position(2), Value(Quantity.SPEED, 8)), void={1: "V", 12: _NO_FIX}, status={1: "AV"}),
+    "VTG": Layout(6, (Value(Quantity.SPEED, 5, {"N": 1}),), void={9: _NO_FIX}),
     "ZDA": Layout(4, time=1, date=(2, 3, 4)),
     "HDT": Layout(2, (Value(Quantity.HEADING, 1, {"T": 1}),)),
-    "THS": Layout(2, (Value(Quantity.HEADING, 1),), void={2: "MSV"}, status={2: "AEMSV"}),
+    "THS": Layout(2, (Value(Quantity.HEADING, 1),), void={2: "EMSV"}, status={2: "AEMSV"}),
+    "OSD": Layout(2, (Value(Quantity.HEADING, 1),), void={2: "V"}, status={2: "AV"}, second_choice=True),
+    "HDG": Layout(5, second_choice=True),  # these three are read by `Compass`
+    "HDM": Layout(2, second_choice=True),
+    "VHW": Layout(4, second_choice=True),
+    "HRM": Layout(5, (Value(Quantity.ROLL, 1),), void={5: "V"}, status={5: "AV"}, second_choice=True),
     "PSXN,20": Layout(5),
     "PSXN,23": Layout(5, (Value(Quantity.ROLL, 2), Value(Quantity.PITCH, 3), Value(Quantity.HEADING, 4))),
     "PASHR": Layout(
-        6, (Value(Quantity.HEADING, 2, {"T": 1}), Value(Quantity.ROLL, 4), Value(Quantity.PITCH, 5)), time=1
+        6,
+        (Value(Quantity.HEADING, 2, {"T": 1}), Value(Quantity.ROLL, 4), Value(Quantity.PITCH, 5)),
+        time=1,
+        void={10: "0"},  # no position aids the sensor
     ),
+    "PASHR,POS": Layout(8, _position(5), time=4, void={2: "5"}),  # extrapolated
+    "PTNL,GGK": Layout(9, _position(4), time=2, date=(3,), month_first=True, void={8: "0"}),
+    "PTNL,AVR": Layout(
+        11,
+        (Value(Quantity.HEADING, 3, {"Yaw": 1}),),
+        time=2,
+        void={10: "014"},  # without carrier phase, the line between two antennas has no direction
+        status={10: "01234"},
+        second_choice=True,
+    ),
+    "PFEC,GPatt": Layout(
+        4, (Value(Quantity.HEADING, 2), Value(Quantity.PITCH, 3), Value(Quantity.ROLL, 4)), open_ended=True
+    ),
+    "PSAT,HPR": Layout(
+        6,
+        (Value(Quantity.HEADING, 3), Value(Quantity.PITCH, 4), Value(Quantity.ROLL, 5)),
+        time=2,
+        void={6: "G"},  # coasting on its gyro
+        status={6: "NG"},
+    ),
+    "PHTRO": Layout(
+        4, (Value(Quantity.PITCH, 1, {"M": 1, "P": -1}), Value(Quantity.ROLL, 3, {"T": 1, "B": -1}))
+    ),
+    "PHINF": Layout(1, open_ended=True),
     "PRDID": Layout(
         3, (Value(Quantity.PITCH, 1), Value(Quantity.ROLL, 2), Value(Quantity.HEADING, 3)), open_ended=True
     ),
@@ -91,10 +138,6 @@ LAYOUTS = {
     ),
     "XDR": Layout(4),
 }
-
-# The fields of PSXN,20 that grade the PSXN,23 after it: 0 normal, 1 reduced, 2 invalid.
-SEAPATH_QUALITY = {Quantity.HEADING: 4, Quantity.ROLL: 5, Quantity.PITCH: 5}
-SEAPATH_INVALID = "2"
 
 # XDR repeats type, value, unit and name. Here: the quantity, its type, its units and its names, of
 # which seven letters count, in either case.

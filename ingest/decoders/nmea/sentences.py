@@ -91,6 +91,11 @@ class Sentences:
         """`words` for field `index` of some sentences; 0 where a sentence ends before it."""
         return np.asarray(self.words(self.first[rows] + index) * (index <= self.count[rows]))
 
+    def last_hex_byte(self, fields: IntArray) -> IntArray:
+        """The last two hexadecimal digits of each field; over 255 if it does not end in such."""
+        end = np.add(*self._spans(fields))
+        return np.asarray(_HEX.take(self.codes.take(end - 2)) * 16 + _HEX.take(self.codes.take(end - 1)))
+
     def numbers(self, fields: IntArray) -> FloatArray:
         """Each field as a plain decimal number: NaN if it is empty, infinite if it is anything else."""
         start, length = self._spans(fields.ravel())

@@ -7,13 +7,14 @@ the digits of each part stand.
 import re
 from collections.abc import Iterator
 from datetime import tzinfo
-from functools import lru_cache
 
 import numpy as np
 
 from ingest.decoders.base import Options
 from ingest.decoders.nmea.faults import Fault
 from ingest.decoders.nmea.sentences import ByteArray, Sentences
+from ingest.decoders.nmea.stamp_patterns import MONTHS, match_shape
+from ingest.text.time_format import IGNORE
 from ingest.text.times import time_zone
 from processing.arrays import DAY, HOUR, MINUTE, SECOND, BoolArray, IntArray
 
@@ -23,22 +24,6 @@ _MONTH_STARTS = (
     np.arange(f"{_FIRST_YEAR}-01", f"{_LAST_YEAR + 1}-02", dtype="M8[M]").astype("M8[D]").view(np.int64)
 )
 _POWERS = 10 ** np.arange(9, -1, -1)
-_CLOCK = (
-    rb"(?:T|[ ,;\t_]+)(?P<hour>00?):(?P<minute>00):(?P<second>00)(?:[.,](?P<fraction>0+))?+"
-    rb"(?: ?(?P<half>[AP])M)?+"
-    rb"(?: ?(?P<sign>[-+])(?P<zone_hour>00):?(?P<zone_minute>00)?+|(?P<utc>Z| ?UTC| ?GMT))?+"
-    rb"(?:(?<=Z)|(?=[\s,;:|\"\]\\]|$))(?! ?[A-Z]{1,2}[SDE]T\b)"
-)
-_PATTERNS = tuple(
-    re.compile(pattern)
-    for pattern in (
-        rb"(?P<year>0000)[-/.](?P<month>00?)[-/.](?P<day>00?)" + _CLOCK,
-        rb"(?<!0)(?P<left>00?)[-/.](?P<right>00?)[-/.](?P<year>0000)" + _CLOCK,
-        rb"(?P<tag>\\)(?:[^\\*]*,)?c:(?P<epoch>0{10})\.?(?P<fraction>0*)(?:,[^\\*]*)?(?P<star>\*)\w\w\\",
-        rb"^[ \"\[(]*(?P<epoch>0{10})(?:[.,]?(?P<fraction>0+))?+(?:[\s,;:|\"\])]|$)",
-        rb"\$.*(?P<epoch>0{10})\.(?P<fraction>0+)[\s,;]$",  # behind a line that was cut short
-    )
-)
 _HARMLESS = re.compile(rb"[\s\",;]*(?:\\[^\\]*\\)*|[$!].*")  # no junk, or counted as the sentence it is
 _BROKEN_STAMP = re.compile(rb"^[^$!\\]*00:00:00")
 
@@ -49,6 +34,11 @@ def day_number(year: IntArray, month: IntArray, day: IntArray) -> tuple[IntArray
     number = _MONTH_STARTS.take(months, mode="clip") + day - 1
     within = number < _MONTH_STARTS.take(months + 1, mode="clip")
     return number, within & (day >= 1) & (month >= 1) & (month <= 12)
+
+
+def full_year(year: IntArray) -> IntArray:
+    """A year of two digits lies in the century from 1980, when GPS began."""
+    return np.where(year < 100, _FIRST_YEAR + (year - _FIRST_YEAR) % 100, year)
 
 
 class Stamps:
@@ -63,13 +53,13 @@ class Stamps:
         """Each sentence's stamp or `UNKNOWN`, and the fault in the text in front of it."""
         time, fault = np.full(len(sentences), UNKNOWN), np.zeros(len(sentences), np.int64)
         start, length = sentences.text_in_front()
-        if not length.any():
+        if not length.any() or self._options.time_format == IGNORE:
             return time, fault
         text = sentences.columns(start, length)
         digits = text - np.uint8(ord("0"))
         other, year_last = time.copy(), np.zeros(len(sentences), bool)  # `other` reads such dates day first
         for shape, rows in _shapes(text - digits * (digits < 10)):
-            if (match := _match(shape)) is None:
+            if (match := match_shape(shape, self._options.time_format)) is None:
                 junk = Fault.BAD_STAMP if _BROKEN_STAMP.match(shape) else Fault.JUNK
                 fault[rows] = 0 if _HARMLESS.fullmatch(shape) else junk
                 continue
@@ -106,23 +96,49 @@ class Stamps:
         return time, np.where(ambiguous, Fault.AMBIGUOUS_DATE, (time == UNKNOWN) * Fault.BAD_STAMP.value)
 
     def _time(self, match: re.Match[bytes], parts: dict[str, IntArray]) -> IntArray:
-        fraction = parts.get("fraction", 0) * 10 ** max(9 - len(match["fraction"] or b""), 0)
+        said = match.groupdict()
+        places = len(said.get("fraction") or b"")
+        fraction = parts.get("fraction", 0) * 10 ** max(9 - places, 0)
         if "epoch" in parts:
-            return np.where(
-                parts["epoch"] < _MONTH_STARTS[-1] * 86_400, parts["epoch"] * SECOND + fraction, UNKNOWN
-            )
-        day, good = day_number(parts["year"], parts["month"], parts["day"])
-        hour, minute, second = parts["hour"], parts["minute"], parts["second"]
+            good = parts["epoch"] < _MONTH_STARTS[-1] * 86_400
+            joined = places == 3 and match.end("epoch") == match.start("fraction")
+            if joined and not (self._options.time_format or "tag" in said) and parts["epoch"].max() >= 198e7:
+                good &= ~_may_be_ordinal(parts["epoch"] * 1000 + parts["fraction"])
+            return np.where(good, parts["epoch"] * SECOND + fraction, UNKNOWN)
+        day, good = _day(match, parts)
+        hour, minute, second = parts["hour"], parts["minute"], parts.get("second", 0)
         good &= (hour < 24) & (minute < 60) & (second <= 60)
-        if match["half"]:
-            hour = hour % 12 + 12 * (match["half"] == b"P")
+        if half := said.get("half"):
+            hour = hour % 12 + 12 * (half in b"Pp")
         time = day * DAY + hour * HOUR + minute * MINUTE + second * SECOND + fraction
-        if match["sign"]:
+        if said.get("sign"):
             offset = parts["zone_hour"] * HOUR + parts.get("zone_minute", 0) * MINUTE
             good &= offset <= 14 * HOUR
             time -= offset if match["sign"] == b"+" else -offset
         time = np.where(good, time, UNKNOWN)
-        return _from_zone(time, self._zone) if self._zone and not (match["sign"] or match["utc"]) else time
+        zoned = said.get("sign") or said.get("utc")
+        return _from_zone(time, self._zone) if self._zone and not zoned else time
+
+
+def _day(match: re.Match[bytes], parts: dict[str, IntArray]) -> tuple[IntArray, BoolArray]:
+    year = full_year(parts["year"]) if len(match["year"]) == 2 else parts["year"]
+    if "day_of_year" in parts:
+        return _ordinal_day(year, parts["day_of_year"])
+    if name := match.groupdict().get("month_name"):
+        return day_number(year, np.full_like(year, MONTHS.index(name.lower()) + 1), parts["day"])
+    return day_number(year, parts["month"], parts["day"])
+
+
+def _ordinal_day(year: IntArray, day_of_year: IntArray) -> tuple[IntArray, BoolArray]:
+    january = (year - _FIRST_YEAR) * 12
+    number = _MONTH_STARTS.take(january, mode="clip") + day_of_year - 1
+    return number, (day_of_year >= 1) & (number < _MONTH_STARTS.take(january + 12, mode="clip"))
+
+
+def _may_be_ordinal(digits: IntArray) -> BoolArray:
+    """Whether thirteen digits read as yyyydddhhmmss too. As milliseconds they are then after August 2032."""
+    _, good = _ordinal_day(digits // 10**9, digits // 10**6 % 1000)
+    return good & (digits // 10**4 % 100 < 24) & (digits // 100 % 100 < 60) & (digits % 100 < 60)
 
 
 def _shapes(shapes: ByteArray) -> Iterator[tuple[bytes, IntArray | slice]]:
@@ -135,11 +151,6 @@ def _shapes(shapes: ByteArray) -> Iterator[tuple[bytes, IntArray | slice]]:
     group = group[changes.cumsum() - 1]
     rows = np.split(group.argsort(kind="stable"), np.bincount(group).cumsum()[:-1])
     yield from zip(distinct.tolist(), rows, strict=True)
-
-
-@lru_cache(maxsize=256)
-def _match(shape: bytes) -> re.Match[bytes] | None:
-    return next(filter(None, (pattern.search(shape) for pattern in _PATTERNS)), None)
 
 
 def _parts(match: re.Match[bytes], digits: ByteArray) -> dict[str, IntArray]:

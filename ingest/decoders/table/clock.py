@@ -11,6 +11,7 @@ from ingest.decoders.table.names import TIME_PARTS, place_of, sources_of
 from ingest.problems import InputError
 from ingest.text.cells import TO_PLAIN, BadRow, OpenQuestion, number, shown
 from ingest.text.layout import Header, key_of
+from ingest.text.time_format import as_iso
 from ingest.text.times import FIRST_YEAR, parse_time, time_zone
 
 _TIME = r"(?:utc)?(?:time(?:stamp)?|date[-/]?time)(?:utc|gmt|iso|local)?"
@@ -18,6 +19,7 @@ _DATE = r"date(?:utc|gmt|local)?"
 # Seconds, ms, µs or ns since 1970, from the year 2001 on: their count of digits tells them apart.
 _EPOCH = re.compile(r"([1-6]\d{9}(?:\d{3}){0,3})(?:[.,](\d{1,12}))?", re.ASCII)
 _NANOSECOND_DIGITS = 19
+_FEWEST_DIGITS = 8  # of a date and time in any spelling
 _TO_THE_MINUTE = re.compile(r"(?:19|20)\d{10}", re.ASCII)
 _NO_ZONE = re.compile(r"|[mun]?s|iso.*|.*(?:yy|hh|unix|epoch).*")
 _HAS_DATE = re.compile(r"\d[-/.]\w+[-/.]\d|^\d{10}")  # a time column that needs no date column beside it
@@ -39,14 +41,25 @@ class Clock:
         if len(own) == 2 and _HAS_DATE.search(own[1]):
             del own[0]
         text = _assembled(dict(zip(self.parts, own, strict=True))) if self.parts else " ".join(own)
+        if self.options.time_format and not self.parts:
+            text = as_iso(text, self.options.time_format)
         if found := _EPOCH.fullmatch(text):
             return int(Decimal(f"{found[1]}.{found[2] or 0}").scaleb(_NANOSECOND_DIGITS - len(found[1])))
         if _TO_THE_MINUTE.fullmatch(text):
             text += "00"
-        return parse_time(text, "time", self.options, self.needs)
+        try:
+            return parse_time(text, "time", self.options, self.needs)
+        except OpenQuestion:
+            raise
+        except BadRow as error:
+            if len(re.findall(r"\d", text)) < _FEWEST_DIGITS:
+                raise
+            raise BadRow(error.cause, f"{error} (for another spelling, set time_format)") from None
 
     def is_plain_utc(self) -> bool:
         """Whether an ISO time in the first column says it all."""
+        if self.options.time_format:
+            return False
         return len(self.columns) == 1 and time_zone(self.options.timezone).utcoffset(None) == timedelta()
 
 

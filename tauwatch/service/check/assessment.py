@@ -5,6 +5,8 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from ingest.decoders.nmea import NMEA
+from ingest.decoders.nmea.names import nothing_read, sentence_names
 from ingest.sources.address import MqttAddress, SerialAddress, TailAddress, TcpAddress, UdpAddress
 from processing.arrays import MINUTE, SECOND
 from processing.atmosphere.gases import gives_aod
@@ -29,6 +31,8 @@ _SILENCE = {
     UdpAddress: "nothing arrived; check the port and firewall, and use 0.0.0.0 to hear other computers",
     MqttAddress: "connected, but nothing arrived; check the topic, and that the publisher is on",
 }
+# Any other cause is about a sentence that is read, or already names those that are not.
+_STRAY_CAUSES = {"junk", "not_nmea"}
 _FATAL_CAUSES = ("unusable", "bad_header", "ambiguous_date", "internal_error")
 
 
@@ -68,6 +72,8 @@ def _why_nothing(hearing: Hearing) -> str:
         if all(known.model != model for known in formats):
             wanted = model or "navigation"
             return f"these are {formats[0].name} data, not {wanted}; check that the sources are not swapped"
+        if NMEA in formats and hearing.problems.by_cause.keys() <= _STRAY_CAUSES:
+            return nothing_read("it", sentence_names(b"\n".join(hearing.heads.copy().values())))
         return f"{size(health.bytes)} of {formats[0].name} came, but no usable record"
     start = next(iter(hearing.heads.values()), b"")[:_SHOWN_BYTES].decode("latin-1")
     serial = isinstance(feed.address, SerialAddress)

@@ -48,7 +48,7 @@ def _heard_findings(
         for hearing in hearings:
             if hearing.feed.setup and hearing.samples is not None:
                 builder = pipeline.builder(setups[hearing.feed.name])
-                builder.add(hearing.samples, 0)
+                pipeline.add_samples(builder, hearing.samples, 0)
                 builder.close(0)
                 builder.work_off(ended=True)
         diagnose_all(pipeline, references)

@@ -74,11 +74,6 @@ def listen(*arrivals):
         ),
         (sentence("WIMDA,30.0,I,,,,,,,,,,"), {Q.PRESSURE: 1015.917}),
         (sentence("WIMWV,350,R,36,K,A"), {Q.WIND_ANGLE: 350, Q.WIND_SPEED: 10}),
-        (sentence("WIMWV,350,T,36,K,A"), {}),
-        (sentence("HCHDM,71.5,M"), {}),
-        (sentence("HCHDG,71.5,,,1.0,E"), {}),
-        (sentence("PASHR,POS,0,07,120000.0,1230.0,N"), {}),
-        (sentence("PGRMC,A,218.8,100,,,,,,A,3,1,2,4,30"), {}),
         ("# a comment at $5", {}),
     ],
 )
@@ -278,7 +273,7 @@ def test_stamped_logs_agree_with_pynmea2(data, name):
         (
             "gofree-merrimac.log",
             dt.date(2014, 4, 16),
-            {"no_time": 2, "bad_checksum": 142, "cut_short": 142, "bad_field": 141},
+            {"no_time": 2, "bad_checksum": 142, "cut_short": 142, "bad_field": 141, "coarse_time": 1378},
         ),
     ],
 )
@@ -307,7 +302,7 @@ def test_transducers_beside_malformed_ones_are_read(data):
 
 def test_a_log_with_no_time_at_all_is_counted_as_a_file_and_read_on_a_wire(data):
     lines = (data / "navigation/pypilot.log").read_text().splitlines()
-    assert read(*lines) == ({}, {"no_time": 15})
+    assert read(*lines) == ({}, {"no_time": 22})
     found, counts = listen(*enumerate(lines))
     rolls = [float(pynmea2.parse(line).get_transducer(0).value) for line in lines if "ROLL" in line]
     assert ([value for _, value in found[Q.ROLL]], set(found), counts) == (rolls, {Q.ROLL, Q.PITCH}, {})
