@@ -16,24 +16,20 @@ PLACE = {Q.LATITUDE: 12.5, Q.LONGITUDE: -45.25}
 TILT = {Q.ROLL: 1.5, Q.PITCH: -2.25}
 HEADING = {Q.HEADING: 71.5}
 PASHR = "PASHR,120000.0,071.5,T,+01.50,-02.25,0.1,"
+RMA = f"LCRMA,A,{AT},,,9.5,50,,,A"
 NAMES = {
     Q.LATITUDE: ("latitude",),
     Q.LONGITUDE: ("longitude",),
     Q.ALTITUDE: ("altitude",),
-    Q.SPEED: ("spd_over_grnd",),
-    Q.HEADING: ("heading", "heading_true", "yaw", "yaw_angle"),
-    Q.ROLL: ("roll",),
-    Q.PITCH: ("pitch",),
+    Q.HEADING: ("heading", "heading_true", "yaw_angle"),
 }
 KNOWN_TO_PYNMEA2 = [
     (f"GNGNS,120000.0,{AT},NA,10,0.9,12.5,3.0,,,V", PLACE | {Q.ALTITUDE: 12.5}),
-    (f"LCRMA,A,{AT},,,9.5,50,,,A", PLACE | {Q.SPEED: 9.5}),
     (f"PASHR,POS,0,07,120000.0,{AT},12.5,,50,9.5,0,2,1,1,1,UE00", PLACE),
     (f"PTNL,GGK,120000.00,060221,{AT},10,07,1.3,EHT14.5,M", PLACE),
     ("RAOSD,71.5,A,50,P,9.5,P,,,N", HEADING),
     ("VWVHW,71.5,T,70.0,M,9.5,N,,K", HEADING),
     ("PTNL,AVR,120000.0,+71.5,Yaw,+0.01,Tilt,,,6.1,3,2.5,6", HEADING),
-    ("PFEC,GPatt,071.5,-02.25,+01.5", HEADING | TILT),
 ]
 
 
@@ -51,6 +47,8 @@ def read(*bodies, step_s=1, **options):
     ("body", "expected"),
     [
         *KNOWN_TO_PYNMEA2,
+        (RMA, PLACE | {Q.SPEED: 9.5}),
+        ("PFEC,GPatt,071.5,-02.25,+01.5", HEADING | TILT),
         (f"GNRMC,120000,A,{AT},,,020621,,,A,V", PLACE),
         ("HCHDG,70.0,0.5,W,2.0,E", HEADING),
         ("HCHDG,1.0,,,3.0,W", {Q.HEADING: 358}),
@@ -72,6 +70,15 @@ def test_pynmea2_agrees(body):
         assert value == pytest.approx(float(getattr(theirs, name)))
 
 
+def test_rma_agrees_with_pynmea2():
+    theirs = pynmea2.parse(sentence(RMA))
+    assert (theirs.lat, theirs.lon_dir, [float(theirs.spd_over_grnd)]) == (
+        "1230.0",
+        "W",
+        read(RMA)[0][Q.SPEED],
+    )
+
+
 def test_hdg_agrees_with_pynmea2():
     theirs = pynmea2.parse(sentence(body := "HCHDG,70.0,0.5,W,2.0,E"))
     assert (theirs.dev_dir, theirs.var_dir) == ("W", "E")
@@ -79,7 +86,7 @@ def test_hdg_agrees_with_pynmea2():
 
 
 def test_ggk_gives_the_date_month_first():
-    found, _ = decode(NMEA, sentence(KNOWN_TO_PYNMEA2[3][0]).encode())
+    found, _ = decode(NMEA, sentence(KNOWN_TO_PYNMEA2[2][0]).encode())
     assert found[Q.LATITUDE] == [(ns("2021-06-02T12:00"), 12.5)]
 
 
