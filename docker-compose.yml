@@ -1,5 +1,6 @@
 # Start with `make up` or `make up-demo`, which write the passwords to .env. See docs/install.md.
 # Put your own changes in docker-compose.override.yml.
+# `z` labels a folder so that containers may read it under SELinux; elsewhere it does nothing.
 
 x-service: &service
   restart: unless-stopped
@@ -33,7 +34,7 @@ services:
       - "${TAUWATCH_BIND:-127.0.0.1}:8050:8050"
       - "${TAUWATCH_BIND:-127.0.0.1}:10110:10110/udp"
     volumes:
-      - ./station:/station:ro
+      - ./station:/station:ro,z
       - state:/var/lib/tauwatch
 
   demo:
@@ -100,8 +101,8 @@ services:
     ports:
       - "${TAUWATCH_BIND:-127.0.0.1}:3000:3000"
     volumes:
-      - ./deploy/grafana/provisioning:/etc/grafana/provisioning:ro
-      - ./tauwatch/publish/grafana/dashboards:/var/lib/tauwatch/dashboards:ro
+      - ./deploy/grafana/provisioning:/etc/grafana/provisioning:ro,z
+      - ./tauwatch/publish/grafana/dashboards:/var/lib/tauwatch/dashboards:ro,z
       - grafana:/var/lib/grafana
     healthcheck:
       test: [CMD, wget, -q, -Y, "off", -O, /dev/null, "http://127.0.0.1:3000/api/health"]
@@ -121,7 +122,7 @@ services:
     ports:
       - "${TAUWATCH_BIND:-127.0.0.1}:1883:1883"
     volumes:
-      - ./deploy/mosquitto:/etc/mosquitto:ro
+      - ./deploy/mosquitto:/etc/mosquitto:ro,z
       - mosquitto:/mosquitto/data
     healthcheck:
       test: [CMD, mosquitto_sub, -h, 127.0.0.1, -p, "1883", -t, alerts, -E]

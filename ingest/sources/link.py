@@ -19,6 +19,11 @@ BURST_S = 8  # a sender may run this far ahead of its rate limit
 LEAST_COST_BYTES = 200  # what the smallest message counts for against the limit
 LOG_EVERY_S = 600  # how seldom the same line is logged, for a link that keeps coming and going
 
+# Mosquitto grants a subscription that its ACL denies, and then delivers nothing: silence is the only sign.
+SILENT_BROKER = (
+    "check the topic, that the publisher is on, and that the broker's ACL lets this user read the topic"
+)
+
 
 @dataclass
 class SourceHealth:
@@ -98,12 +103,12 @@ class Link:
             self.health.state = "down"
             self.warn(why)
 
-    def fell_silent(self, silence_s: float) -> None:
+    def fell_silent(self, silence_s: float, remedy: str) -> None:
         """Nothing has come for too long."""
         if self.health.state in ("starting", "listening", "receiving"):
             self.health.state = "silent"
             self.health.silences += 1
-            self.warn(f"nothing has arrived for {silence_s:g} s; check that the sender is on and connected")
+            self.warn(f"nothing has arrived for {silence_s:g} s; {remedy}")
 
     def _log(self, level: int, message: str) -> None:
         now_s = time.monotonic()

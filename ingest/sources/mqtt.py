@@ -6,9 +6,12 @@ import socket
 import ssl
 import zlib
 from collections.abc import AsyncIterator
-from contextlib import asynccontextmanager, suppress
+from contextlib import AsyncExitStack, asynccontextmanager, suppress
+from typing import Any
 
 import aiomqtt
+from paho.mqtt.packettypes import PacketTypes
+from paho.mqtt.properties import Properties
 
 from ingest.problems import InputError
 from ingest.sources.address import MqttAddress
@@ -18,6 +21,7 @@ from ingest.sources.link import Link, RateLimit
 
 TIMEOUT_S = 10.0
 KEEPALIVE_S = 20
+SESSION_EXPIRY_S = 90 * 86_400  # outlasts a cruise; then the session of a renamed station stops filling up
 BATCH = 10  # messages that are worth a commit at once: half of what Mosquitto sends unacknowledged
 BATCH_S = 0.2  # how long fewer wait for company
 HELD_S = 1.0  # a wait for the disk beyond this leaves the broker with messages that are no longer fresh
@@ -32,6 +36,7 @@ _REMEDIES = {
     "Disconnected": "the broker closed the connection",
     "timed out": "no answer; check the port, mqtt:// against mqtts://, and cert if the broker needs one",
 }
+_WITHOUT_VERSION_5 = ("Unsupported protocol version", "Operation timed out")  # it says so, or hangs up
 _quiet = logging.Logger("mqtt", logging.CRITICAL)  # the library would log every failed attempt
 
 
@@ -42,27 +47,50 @@ def client_id(station: str, name: str, address: MqttAddress) -> str:
 
 @asynccontextmanager
 async def connect(address: MqttAddress, session: str | None = None) -> AsyncIterator[aiomqtt.Client]:
-    """A connected client. With a `session` it is persistent, and acknowledges nothing by itself."""
+    """A connected client. With a `session` it is persistent, and acknowledges nothing by itself.
+
+    Only MQTT 5 lets a session expire, so a session tries that before 3.1.1.
+    """
+    try:
+        async with AsyncExitStack() as stack:
+            try:
+                client = await stack.enter_async_context(_connect(address, session, version_5=bool(session)))
+            except aiomqtt.MqttError as error:
+                if not session or not any(sign in str(error) for sign in _WITHOUT_VERSION_5):
+                    raise
+                client = await stack.enter_async_context(_connect(address, session, version_5=False))
+            yield client
+    except aiomqtt.MqttError as error:
+        plain = (remedy for cause, remedy in _REMEDIES.items() if cause in str(error))
+        raise ConnectionError(next(plain, str(error))) from None
+
+
+@asynccontextmanager
+async def _connect(
+    address: MqttAddress, session: str | None, *, version_5: bool
+) -> AsyncIterator[aiomqtt.Client]:
+    expiry = Properties(PacketTypes.CONNECT)  # type: ignore[no-untyped-call]
+    expiry.SessionExpiryInterval = SESSION_EXPIRY_S
+    kept: dict[str, Any] = {"clean_session": session is None}
+    if version_5:
+        kept = {"protocol": aiomqtt.ProtocolVersion.V5, "clean_start": False, "properties": expiry}
     client = aiomqtt.Client(
         address.host,
         address.port,
         username=address.username,
         password=address.secret(),
         identifier=session,
-        clean_session=session is None,
         tls_context=_tls(address) if address.tls else None,
         timeout=TIMEOUT_S,
         keepalive=KEEPALIVE_S,
         logger=_quiet,
         socket_options=[(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)],
+        **kept,
     )
     client._client.manual_ack_set(session is not None)  # aiomqtt has no public way
     try:
         async with client:
             yield client
-    except aiomqtt.MqttError as error:
-        plain = (remedy for cause, remedy in _REMEDIES.items() if cause in str(error))
-        raise ConnectionError(next(plain, str(error))) from None
     finally:
         client._client._sock_close()  # aiomqtt leaves the socket of a failed login open
         if client._disconnected.done() and not client._disconnected.cancelled():

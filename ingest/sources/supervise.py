@@ -11,7 +11,7 @@ from ingest.problems import InputError
 from ingest.sources import tail, tcp, udp
 from ingest.sources.address import Address, MqttAddress, SerialAddress, TailAddress, TcpAddress, UdpAddress
 from ingest.sources.base import Position, Sink
-from ingest.sources.link import Link, SourceHealth, in_plain_words
+from ingest.sources.link import SILENT_BROKER, Link, SourceHealth, in_plain_words
 
 __all__ = ["SourceHealth", "keep_reading"]
 
@@ -58,6 +58,9 @@ async def keep_reading(
 async def _read_until_silent(address: Address, link: Link, silence_s: float) -> None:
     """Run a reader, and return if its link should be opened afresh."""
     reopens = not isinstance(address, TailAddress | UdpAddress)
+    remedy = (
+        SILENT_BROKER if isinstance(address, MqttAddress) else "check that the sender is on and connected"
+    )
     reader = asyncio.create_task(_read(address, link))
     link.active_s = time.monotonic()
     try:
@@ -66,9 +69,9 @@ async def _read_until_silent(address: Address, link: Link, silence_s: float) -> 
             if left_s <= 0:
                 # A link that is still being opened has its own time-out, which names the cause better.
                 if reopens and link.health.state in ("listening", "receiving", "silent"):
-                    return link.fell_silent(silence_s)
+                    return link.fell_silent(silence_s, remedy)
                 if not reopens:
-                    link.fell_silent(silence_s)
+                    link.fell_silent(silence_s, remedy)
                 left_s = silence_s
             await asyncio.wait([reader], timeout=left_s)
             if reader.done():

@@ -13,6 +13,7 @@ from alerts.facts import (
     StationFacts,
     Sweeping,
 )
+from ingest.sources.address import MqttAddress
 from processing.arrays import DAY, MINUTE, SECOND
 from processing.atmosphere.sun import sun_position
 from processing.flags import Flag
@@ -184,6 +185,10 @@ class RuleInputs:
         if mark is not None and mark != news.mark:
             news = self._news[feed.name] = _News(mark, uptime_s, heard=True)
         cause = source.last_error if source.state == "down" else None
+        if source.state == "silent" and isinstance(feed.address, MqttAddress):
+            cause = (
+                "The publisher is off, the topic is wrong, or the broker's ACL denies this user the topic."
+            )
         if source.state == "receiving":
             cause = "Bytes arrive, but they hold no new samples; `tauwatch status` shows what is skipped."
         quiet_s, silence_s = uptime_s - news.changed_s, max(feed.silence_s, LEAST_SILENCE_S)

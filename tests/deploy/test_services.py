@@ -20,6 +20,7 @@ from urllib.parse import urlencode
 import aiomqtt
 import pytest
 
+from ingest.sources.mqtt import SESSION_EXPIRY_S
 from tests.support.deployment import started
 from tests.support.influxd import Influxd
 from tests.support.needs import ROOT, program
@@ -142,6 +143,17 @@ def test_a_logger_hears_alerts_and_cannot_send_them(broker):
 
     with broker.running():
         assert asyncio.run(exchange()) == ["from the service"]
+
+
+def test_the_broker_ends_an_abandoned_session_when_tauwatch_asks_it_to_and_no_sooner():
+    settings = (ROOT / "deploy/mosquitto/mosquitto.conf").read_text().splitlines()
+    assert f"persistent_client_expiration {SESSION_EXPIRY_S // 86_400}d" in settings
+
+
+def test_every_folder_from_the_host_is_labelled_for_selinux(services):
+    mounts = [mount for each in services.values() for mount in each.get("volumes", []) if mount[0] in "./"]
+    assert len(mounts) == 4
+    assert all(mount.endswith(":ro,z") for mount in mounts)
 
 
 def test_the_broker_keeps_a_backlog_over_its_own_restart(broker):

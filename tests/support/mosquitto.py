@@ -12,7 +12,7 @@ from tests.support.waiting import free_port
 class Mosquitto:
     """`with Mosquitto(folder) as broker`. Sessions and queued messages survive `restart`."""
 
-    def __init__(self, folder, *, login=None, tls=False, client_certificates=False):
+    def __init__(self, folder, *, login=None, acl=None, tls=False, client_certificates=False):
         self.folder = folder
         self.port = free_port()
         self.tls = tls
@@ -30,6 +30,9 @@ class Mosquitto:
         if login:
             _run(program("mosquitto_passwd"), "-b", "-c", folder / "passwords", *login)
             settings.append(f"password_file {folder / 'passwords'}")
+        if acl:
+            (folder / "acl").write_text(acl)
+            settings.append(f"acl_file {folder / 'acl'}")
         if tls:
             self._make_certificate()
             settings += [f"certfile {self.certificate}", f"keyfile {self.key}"]

@@ -8,6 +8,7 @@ import numpy as np
 from ingest.decoders.nmea import NMEA
 from ingest.decoders.nmea.names import nothing_read, sentence_names
 from ingest.sources.address import MqttAddress, SerialAddress, TailAddress, TcpAddress, UdpAddress
+from ingest.sources.link import SILENT_BROKER
 from processing.arrays import MINUTE, SECOND
 from processing.atmosphere.gases import gives_aod
 from processing.atmosphere.spectra import passband
@@ -29,7 +30,7 @@ _SILENCE = {
     SerialAddress: "nothing arrived; check the cable, and that the sender is on",
     TcpAddress: "connected, but nothing arrived; check the port, and that the sender is on",
     UdpAddress: "nothing arrived; check the port and firewall, and use 0.0.0.0 to hear other computers",
-    MqttAddress: "connected, but nothing arrived; check the topic, and that the publisher is on",
+    MqttAddress: f"connected, but nothing arrived; {SILENT_BROKER}",
 }
 # Any other cause is about a sentence that is read, or already names those that are not.
 _STRAY_CAUSES = {"junk", "not_nmea"}

@@ -1,7 +1,9 @@
 import asyncio
 import sys
+from contextlib import closing
 from pathlib import Path
 
+import aiomqtt
 import pytest
 
 from ingest.journal import Journal, read_journal
@@ -98,6 +100,60 @@ async def test_a_backlog_survives_the_broker_comes_in_batches_and_is_not_live(br
     assert sink.text == b"".join(numbered(300))
     assert not any(chunk.live for chunk in sink.chunks)
     assert sink.drains < 150
+
+
+@asynchronous
+async def test_an_abandoned_session_expires(broker, monkeypatch):
+    kept, abandoned = broker.url("a?client_id=kept"), broker.url("a?client_id=abandoned")
+    await subscribe(kept)
+    with monkeypatch.context() as patch:
+        patch.setattr(mqtt, "SESSION_EXPIRY_S", 1)
+        await subscribe(abandoned)
+    await publish(kept, [b"old"])
+    await asyncio.sleep(3.5)
+    async with reading(kept) as one, reading(abandoned) as other:
+        await other.reaches("listening")
+        await publish(kept, [b"new"])
+        await eventually(lambda: one.text.endswith(b"new") and other.text.endswith(b"new"))
+    assert (one.text, other.text) == (b"oldnew", b"new")
+
+
+@asynchronous
+async def test_a_session_begun_in_mqtt_3_keeps_its_backlog(broker):
+    async with aiomqtt.Client("127.0.0.1", broker.port, identifier="old", clean_session=False) as client:
+        await client.subscribe("a", qos=1)
+    await publish(broker.url("a"), numbered(50))
+    async with reading(broker.url("a?client_id=old")) as sink:
+        await eventually(lambda: sink.text == b"".join(numbered(50)))
+
+
+@pytest.mark.parametrize("refusal", [b"\x20\x02\x00\x01", b""], ids=["says so", "hangs up"])
+@asynchronous
+async def test_a_broker_without_mqtt_5_is_read_all_the_same(broker, monkeypatch, refusal):
+    """A relay turns version 5 away, with the CONNACK of MQTT 3.1.1 section 3.2.2.3 or with none."""
+
+    async def pipe(reader, writer):
+        with closing(writer):
+            while data := await reader.read(4096):
+                writer.write(data)
+
+    async def relay(reader, writer):
+        with closing(writer):
+            hello = await reader.read(4096)
+            if b"MQTT\x05" in hello:
+                writer.write(refusal)
+                return
+            answers, onward = await asyncio.open_connection("127.0.0.1", broker.port)
+            onward.write(hello)
+            await asyncio.gather(pipe(reader, onward), pipe(answers, writer), return_exceptions=True)
+
+    monkeypatch.setattr(mqtt, "TIMEOUT_S", 1)
+    async with await asyncio.start_server(relay, "127.0.0.1", 0) as server:
+        url = f"mqtt://127.0.0.1:{server.sockets[0].getsockname()[1]}/a"
+        await subscribe(url)
+        await publish(broker.url("a"), [b"while away"])
+        async with reading(url) as sink:
+            await eventually(lambda: sink.text == b"while away")
 
 
 @asynchronous

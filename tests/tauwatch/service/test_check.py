@@ -4,6 +4,7 @@ import socket
 import threading
 import time
 from dataclasses import replace
+from itertools import cycle
 
 import pytest
 
@@ -11,15 +12,17 @@ from ingest.sources.send import open_sender
 from ingest.sources.url import parse_source
 from processing.arrays import HOUR, SECOND
 from tauwatch.batch.simulate import write_station
+from tauwatch.config.load import load_config
 from tauwatch.publish import terminal
 from tauwatch.service.check import listen
 from tauwatch.service.check.station import check
+from tauwatch.service.commands.status import standing
 from tauwatch.simulator import NavigationFeed, Simulation, daylight_scenario
 from tauwatch.store.lock import locked
 from tests.support import polarstern
 from tests.support.mosquitto import Mosquitto
 from tests.support.sources import SerialAdapter, asynchronous, reading
-from tests.support.station import tauwatch, write_config
+from tests.support.station import Service, tauwatch, write_config
 from tests.support.waiting import eventually, free_port
 
 LAND = {"latitude": 10, "longitude": 10}
@@ -178,6 +181,44 @@ def test_a_serial_port_is_heard_unless_the_service_has_it(tmp_path):
     assert faults == []
     assert "Hz: roll_deg" in text
     assert held == ["the service has it, and gives no status; see `tauwatch status`"]
+
+
+@asynchronous
+async def test_a_topic_that_the_brokers_acl_denies_is_named_by_check_and_by_the_service(tmp_path):
+    lines = polarstern.nmea_log().splitlines(keepends=True)[-300:]
+    with Mosquitto(tmp_path / "broker", acl="topic write denied\ntopic readwrite allowed\n") as broker:
+        denied, allowed = broker.url("denied"), broker.url("allowed")
+
+        async def publish():
+            async with (
+                open_sender(parse_source(denied, tmp_path)) as one,
+                open_sender(parse_source(allowed, tmp_path)) as other,
+            ):
+                for line in cycle(lines):
+                    await asyncio.gather(one(line), other(line), asyncio.sleep(0.03))
+
+        def troubles():
+            status = standing(load_config(config), tmp_path).status
+            return {
+                s.address: s.last_error for s in (status.sources if status else ()) if s.state == "silent"
+            }
+
+        publishing = asyncio.create_task(publish())
+        sections = {"station": LAND, "navigation": {"sources": [denied, allowed], "silence_s": 1}}
+        faults, _ = await asyncio.to_thread(checked, tmp_path, 3, **sections)
+        assert sum("the broker's ACL" in fault for fault in faults) == 1
+        config = write_config(
+            tmp_path,
+            instrument=[polarstern.instrument("tail:none*.csv")],
+            web={"listen": f"127.0.0.1:{free_port()}"},
+            storage=ROOMY,
+            **sections,
+        )
+        with Service(config):
+            await eventually(lambda: "ACL" in troubles().get(denied, ""), 60)
+            await eventually(lambda: allowed not in troubles())
+        assert not publishing.done()
+        publishing.cancel()
 
 
 @asynchronous
