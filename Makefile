@@ -2,6 +2,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
+PANELS := tests/support/panels
 export OPENBLAS_NUM_THREADS := 1
 
 .PHONY: demo test docs dashboards validation constraints up up-demo down images
@@ -10,12 +11,12 @@ export OPENBLAS_NUM_THREADS := 1
 demo: .venv/.installed
 	$(BIN)/tauwatch demo $(ARGS)
 
-test: .venv/.installed-dev
+test: .venv/.installed-dev $(if $(shell command -v npm),$(PANELS)/node_modules/.installed)
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
-	$(BIN)/pytest -n 2 $(ARGS)
+	$(BIN)/pytest -n 2 --dist loadgroup $(ARGS)
 
 # The whole stack under Docker: see docs/install.md.
 up up-demo down images:
@@ -39,6 +40,11 @@ constraints:
 		--exclude tauwatch --exclude pip --exclude setuptools > build/constraints.txt
 	mv build/constraints.txt constraints.txt
 	rm -rf build/constraints
+
+# Grafana's own library, for the tests of what the panels show. Without it they skip, or fail under CI.
+$(PANELS)/node_modules/.installed: $(PANELS)/package.json
+	-cd $(PANELS) && npm install --no-package-lock --ignore-scripts --no-audit --no-fund --loglevel=error \
+		&& touch node_modules/.installed
 
 .venv/.created:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11))' 2>/dev/null || { \

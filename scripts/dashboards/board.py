@@ -16,6 +16,7 @@ from tauwatch.publish.grafana import NAME
 def board(title: str, description: str, span: str, refresh: str, panels: list[Panel]) -> object:
     """A dashboard that opens on the last `span`."""
     others = DashboardLink(NAME).type(models.DashboardLinkType.DASHBOARDS).tags([NAME])
+    others.build().placement = None  # type: ignore[assignment]  # the SDK's default hides it in a menu
     built = Dashboard(title).uid(f"{NAME}-{title.lower()}").description(description).tags([NAME])
     built.timezone("utc").time(f"now-{span}", "now").refresh(refresh)
     built.tooltip(models.DashboardCursorSync.CROSSHAIR).link(others.include_vars(True))
@@ -36,9 +37,11 @@ def _variables() -> list[QueryVariable]:
 
 
 def _variable(tag: str, measurements: str, where: str = "") -> QueryVariable:
-    query = f'SHOW TAG VALUES FROM {measurements} WITH KEY = "{tag}"' + (where and f" WHERE {where}")
+    """Without a range, InfluxDB 3 would offer only the last day's values."""
+    conditions = " AND ".join(filter(None, (where, "$timeFilter")))
+    query = f'SHOW TAG VALUES FROM {measurements} WITH KEY = "{tag}" WHERE {conditions}'
     variable = QueryVariable(tag).label(tag.capitalize()).datasource(SOURCE).definition(query)
-    variable.query(query).refresh(models.VariableRefresh.ON_DASHBOARD_LOAD)
+    variable.query(query).refresh(models.VariableRefresh.ON_TIME_RANGE_CHANGED)
     return variable.sort(models.VariableSort.ALPHABETICAL_ASC).allow_custom_value(False)
 
 

@@ -6,7 +6,7 @@ from grafana_foundation_sdk.models.dashboard import DynamicConfigValue
 from scripts.dashboards import queries as q
 from scripts.dashboards.board import board
 from scripts.dashboards.colours import GREY, by_wavelength, named, paint
-from scripts.dashboards.panels import LINES, POINTS, by_rising_channel, graph, table
+from scripts.dashboards.panels import LINES, POINTS, as_text, by_rising_channel, graph, table
 
 _ACCEPTED = f"FROM langley WHERE {q.CHANNELS} AND accepted = true AND $timeFilter"
 
@@ -68,7 +68,9 @@ def _tables() -> list[Panel]:
             f" WHERE {q.INSTRUMENT} ORDER BY time DESC LIMIT 100"
         ),
     )
-    return [by_rising_channel(drift).span(9), by_rising_channel(stored).span(15), record.span(24).height(6)]
+    as_text(by_rising_channel(drift), "channel").decimals(2)
+    as_text(by_rising_channel(stored), "v0")  # its size depends on the instrument, so no decimals suit all
+    return [drift.span(9), stored.span(15), record.span(24).height(6)]
 
 
 def _history() -> Panel:
@@ -80,4 +82,5 @@ def _history() -> Panel:
     )
     dashed = DynamicConfigValue("custom.lineStyle", {"fill": "dash", "dash": [10, 10]})
     paint(by_wavelength(panel), {"stored": GREY}).with_override(named(["stored"]), [dashed])
+    panel.unit("sci").decimals(4)
     return panel.custom(LINES).repeat("channel").repeat_direction("h").max_per_row(3).span(24).height(7)

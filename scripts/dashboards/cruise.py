@@ -6,7 +6,7 @@ from processing.retrieval.aerosol_class import CLASS_NAMES, COLUMN
 from scripts.dashboards import queries as q
 from scripts.dashboards.board import board
 from scripts.dashboards.colours import GREY, by_wavelength
-from scripts.dashboards.panels import POINTS, bars, chart, graph, markers, steps, table
+from scripts.dashboards.panels import POINTS, as_text, bars, by_tags, chart, graph, markers, steps, table
 
 _AOD_COLOURS = ((0.05, "#2c9fd6"), (0.1, "#3fb56b"), (0.2, "#e6c229"), (0.4, "#ef7d24"), (0.8, "#d6283b"))
 _BESIDE_AOD = 'headline_u95 AS "± (95 %)", headline_nm AS "nm", latitude, longitude'
@@ -18,7 +18,9 @@ def build() -> object:
         "Daily mean AOD",
         "The mean of each UTC day's clear values, drawn at the day's start."
         " The first and last day may be partial.",
-        q.series(q.binned("mean(aod)", "aod", q.CHANNELS, q.CLEAR, by="channel", step="1d"), q.BY_CHANNEL),
+        q.series(
+            q.binned("mean(aod)", "aod", q.CHANNELS, q.CLEAR_AOD, by="channel", step="1d"), q.BY_CHANNEL
+        ),
     )
     classes = bars(
         "Aerosol class",
@@ -48,7 +50,7 @@ def _track() -> Panel:
         q.rows(q.binned(aod, "observation", q.INSTRUMENT, q.CLEAR, q.HAS_AOD)),
         q.rows(q.binned("first(latitude) AS latitude, longitude", "observation", q.INSTRUMENT), "B"),
     )
-    return steps(panel.interval("10s"), "#5a55c9", *_AOD_COLOURS)
+    return steps(as_text(panel, "nm").interval("10s"), "#5a55c9", *_AOD_COLOURS)
 
 
 def _fleet() -> list[Panel]:
@@ -69,4 +71,5 @@ def _fleet() -> list[Panel]:
             f" WHERE {q.CLEAR} AND {q.HAS_AOD} AND $timeFilter GROUP BY station, instrument {q.NEWEST}"
         ),
     )
+    as_text(by_tags(values, "station", "instrument"), "nm").decimals(3)
     return [values.span(14).height(10), positions.span(10).height(10)]

@@ -5,7 +5,7 @@ from grafana_foundation_sdk.builders.dashboard import Panel
 from processing.flags import REJECTED, flag_names
 from scripts.dashboards import queries as q
 from scripts.dashboards.board import board
-from scripts.dashboards.panels import age, bars, graph, stat, steps, table
+from scripts.dashboards.panels import age, bars, graph, red_when_empty, stat, steps, table
 
 
 def build() -> object:
@@ -18,9 +18,10 @@ def _now() -> list[Panel]:
     def newest(field: str, when: str = q.NOW) -> q.Target:
         return q.rows(f"SELECT {field} FROM health WHERE {q.STATION} AND {when} {q.NEWEST}")
 
-    heartbeat = age("Heartbeat", "The service reports every 30 s.", newest("uptime_seconds", q.within("30d")))
+    heartbeat = age("Heartbeat", "The service reports every 30 s.", newest("uptime_seconds", q.LATELY))
     uptime = stat("Uptime", "The time since the service started.", newest("uptime_seconds"))
     disk = stat("Free disk", "On the data folder's disk.", newest("disk_free_bytes"))
+    steps(disk, "red", (5e8, "orange"), (1e9, "green"))
     columns = "severity, state, text, action"
     recent = f"{q.STATION} AND {q.within('30m')}"
     latest = f"SELECT last(active) AS active, {columns} FROM alert WHERE {recent} GROUP BY *"
@@ -30,9 +31,9 @@ def _now() -> list[Panel]:
         q.rows(f"SELECT rule, subject, {columns} FROM ({latest}) WHERE active = 1"),
     )
     return [
-        heartbeat.no_value("None in 30 days").span(8),
-        uptime.unit("s").no_value("No heartbeat").span(8),
-        steps(disk, "red", (5e8, "orange"), (1e9, "green")).unit("decbytes").no_value("No heartbeat").span(8),
+        red_when_empty(heartbeat, q.NONE_LATELY).span(8),
+        red_when_empty(uptime.unit("s"), "No heartbeat").span(8),
+        red_when_empty(disk.unit("decbytes"), "No heartbeat").span(8),
         alerts.no_value("None reported").span(24).height(6),
     ]
 

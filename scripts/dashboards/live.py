@@ -5,7 +5,7 @@ from grafana_foundation_sdk.builders.dashboard import Panel
 from scripts.dashboards import queries as q
 from scripts.dashboards.board import board
 from scripts.dashboards.colours import GREY, by_wavelength, paint
-from scripts.dashboards.panels import POINTS, age, graph, spectrum, stat, steps
+from scripts.dashboards.panels import POINTS, age, graph, red_when_empty, spectrum, stat, steps
 
 _CLEAR_AOD = f"{q.INSTRUMENT} AND {q.CLEAR} AND {q.HAS_AOD}"
 _RECENT = f"the last {q.NOW_MINUTES} minutes"
@@ -32,7 +32,7 @@ def _now() -> list[Panel]:
     measured = age(
         "Last clear value",
         "When the newest clear AOD was measured.",
-        q.rows(f"SELECT headline_nm FROM observation WHERE {_CLEAR_AOD} AND {q.within('30d')} {q.NEWEST}"),
+        q.rows(f"SELECT headline_nm FROM observation WHERE {_CLEAR_AOD} AND {q.LATELY} {q.NEWEST}"),
     )
     verdict = stat(
         "Verdict now",
@@ -48,10 +48,10 @@ def _now() -> list[Panel]:
     )
     return [
         aod.decimals(3).no_value(_NOTHING).span(8),
-        wavelength.unit("suffix: nm").no_value("–").span(3),
-        measured.no_value("None in 30 days"),
+        wavelength.unit("suffix:nm").no_value("–").span(3),
+        measured.no_value(q.NONE_LATELY),
         verdict.no_value("No observation").span(6),
-        steps(alerts, "green", (1, "red")).no_value("No heartbeat").span(3),
+        red_when_empty(steps(alerts, "green", (1, "red")), "No heartbeat").span(3),
     ]
 
 
@@ -59,15 +59,15 @@ def _aod() -> list[Panel]:
     channels = graph(
         "AOD",
         "Clear values only, averaged where several fall on one point of the graph.",
-        q.series(q.binned("mean(aod)", "aod", q.CHANNELS, q.CLEAR, by="channel"), q.BY_CHANNEL),
+        q.series(q.binned("mean(aod)", "aod", q.CHANNELS, q.CLEAR_AOD, by="channel"), q.BY_CHANNEL),
     )
     bounds = 'aod AS "AOD", aod - u95 AS "lower (95 %)", aod + u95 AS "upper (95 %)"'
     now = spectrum(
         "Spectrum now",
         f"Each channel's newest clear AOD of {_RECENT}, against its wavelength in nm.",
         q.rows(
-            f"SELECT {bounds} FROM aod WHERE {q.INSTRUMENT} AND {q.CLEAR} AND {q.NOW}"
-            f" GROUP BY channel {q.NEWEST}"
+            f"SELECT {bounds} FROM aod WHERE {q.INSTRUMENT} AND {q.CLEAR_AOD} AND {q.present('u95')}"
+            f" AND {q.NOW} GROUP BY channel {q.NEWEST}"
         ),
     )
     return [
@@ -112,13 +112,14 @@ def _derived() -> list[Panel]:
         "Precipitable water of clear observations. Assumed, estimated and borrowed values are left out.",
         q.series(q.binned('mean(pwv_cm) AS "water"', "observation", q.INSTRUMENT, q.CLEAR, measured)),
     )
-    return [angstrom.decimals(2), paint(water, {"water": "blue"}).unit("suffix: cm").decimals(2)]
+    return [angstrom.decimals(2), paint(water, {"water": "blue"}).unit("suffix:cm").decimals(2)]
 
 
 def _modes() -> list[Panel]:
     def means(field: str, name: str) -> q.Target:
         select = f'mean({field}) AS "{name}", mean({field}_u95) AS "{name} ± (95 %)"'
-        return q.series(q.binned(select, "observation", q.INSTRUMENT, q.CLEAR, q.present(field)), ref=name)
+        both = q.present(field, f"{field}_u95")
+        return q.series(q.binned(select, "observation", q.INSTRUMENT, q.CLEAR, both), ref=name)
 
     modes = graph(
         "Fine and coarse AOD",
@@ -157,6 +158,6 @@ def _irradiance() -> list[Panel]:
         q.series(q.binned(means, "observation", q.INSTRUMENT, _NOT_INVALID)),
     )
     return [
-        *(by_wavelength(panel).unit("suffix: W/m²/nm") for panel in spectral),
-        broadband.unit("suffix: W/m²").no_value("Only for a pyrheliometer"),
+        *(by_wavelength(panel).unit("suffix:W/m²/nm") for panel in spectral),
+        broadband.unit("suffix:W/m²").no_value("Only for a pyrheliometer"),
     ]

@@ -2,10 +2,14 @@
 
 from grafana_foundation_sdk.builders.dashboard import FieldColor, Panel, ThresholdsConfig
 from grafana_foundation_sdk.models.dashboard import (
+    DashboardSpecialValueMapOptions,
     DataTransformerConfig,
     FieldColorModeId,
+    SpecialValueMap,
+    SpecialValueMatch,
     Threshold,
     ThresholdsMode,
+    ValueMappingResult,
 )
 
 from scripts.dashboards.colours import GREY
@@ -46,6 +50,12 @@ def age(title: str, description: str, target: Target) -> Panel:
     return stat(title, description, target, "/^Time$/").unit("dateTimeFromNow")
 
 
+def red_when_empty(panel: Panel, text: str) -> Panel:
+    """Say this in red when there is no answer. Grafana would give it the lowest threshold's colour."""
+    missing = DashboardSpecialValueMapOptions(SpecialValueMatch.NULL, ValueMappingResult(text, "red"))
+    return panel.no_value(text).mappings([SpecialValueMap(missing)])
+
+
 def bars(title: str, description: str, *targets: Target) -> Panel:
     """A bar for each query that has an answer."""
     options = {
@@ -60,8 +70,9 @@ def bars(title: str, description: str, *targets: Target) -> Panel:
 
 
 def table(title: str, description: str, target: Target) -> Panel:
-    """A query's rows."""
-    return _panel("table", title, description, target).options({"showHeader": True, "cellHeight": "sm"})
+    """A query's rows. Long texts wrap."""
+    panel = _panel("table", title, description, target).custom({"wrapText": True})
+    return panel.options({"showHeader": True, "cellHeight": "sm"})
 
 
 def spectrum(title: str, description: str, target: Target) -> Panel:
@@ -80,11 +91,30 @@ def spectrum(title: str, description: str, target: Target) -> Panel:
 
 def by_rising_channel(panel: Panel) -> Panel:
     """Make the tag `channel` a number, and sort by it."""
-    conversion = {"conversions": [{"targetField": "channel", "destinationType": "number"}]}
-    panel.with_transformation(DataTransformerConfig("convertFieldType", options=conversion))
-    return panel.with_transformation(
-        DataTransformerConfig("sortBy", options={"sort": [{"field": "channel"}]})
-    )
+    return _sorted(_converted(panel, "channel", "number"), "channel")
+
+
+def by_tags(panel: Panel, *tags: str) -> Panel:
+    """Order a table's columns and rows by these tags, which Grafana gives in a new order at each refresh."""
+    places = {name: place for place, name in enumerate((*tags, "Time"))}
+    panel.with_transformation(DataTransformerConfig("organize", options={"indexByName": places}))
+    for tag in reversed(tags):
+        _sorted(panel, tag)
+    return panel
+
+
+def as_text(panel: Panel, column: str) -> Panel:
+    """Show a column's numbers as they are. Grafana would round them to three digits."""
+    return _converted(panel, column, "string")
+
+
+def _converted(panel: Panel, column: str, kind: str) -> Panel:
+    conversion = {"conversions": [{"targetField": column, "destinationType": kind}]}
+    return panel.with_transformation(DataTransformerConfig("convertFieldType", options=conversion))
+
+
+def _sorted(panel: Panel, column: str) -> Panel:
+    return panel.with_transformation(DataTransformerConfig("sortBy", options={"sort": [{"field": column}]}))
 
 
 def chart(title: str, description: str, layers: list[dict[str, object]], *targets: Target) -> Panel:
@@ -101,17 +131,23 @@ def chart(title: str, description: str, layers: list[dict[str, object]], *target
     }
     options = {
         "view": {"id": "fit", "allLayers": False, "layer": layers[0]["name"], "padding": 10, "zoom": 7},
-        "controls": {"showZoom": True, "mouseWheelZoom": False, "showScale": True, "showAttribution": True},
-        "basemap": {"type": "default", "name": "Tiles", "config": {}},
-        "layers": [outlines, *layers],
+        "controls": {"showZoom": True, "mouseWheelZoom": False, "showScale": True, "showAttribution": False},
+        "basemap": outlines,
+        "layers": layers,
         "tooltip": {"mode": "details"},
     }
-    return _panel("geomap", title, description, *targets).options(options).max_data_points(_MOST_POINTS)
+    panel = _panel("geomap", title, description, *targets).options(options)
+    return panel.decimals(3).max_data_points(_MOST_POINTS)
 
 
 def markers(name: str, ref: str, size: int, *, legend: bool = False, **style: object) -> dict[str, object]:
     """A map's layer, with a dot for each row of one query."""
-    dots = {"size": {"fixed": size, "min": size, "max": size}, "opacity": 0.9, "color": {"fixed": GREY}}
+    dots = {
+        "symbol": {"mode": "fixed", "fixed": "img/icons/marker/circle.svg"},  # or a label stands alone
+        "size": {"fixed": size, "min": size, "max": size},
+        "opacity": 0.9,
+        "color": {"fixed": GREY},
+    }
     return {
         "type": "markers",
         "name": name,

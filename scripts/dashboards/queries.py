@@ -14,8 +14,8 @@ STATION = "station =~ /^${station:regex}$/"
 INSTRUMENT = f"{STATION} AND instrument =~ /^${{instrument:regex}}$/"
 CHANNELS = f"{INSTRUMENT} AND channel =~ /^${{channel:regex}}$/"
 CLEAR = "quality = 'clear'"
-HAS_AOD = "headline_nm > 0"
 NOW_MINUTES = 15
+LATELY_DAYS = 2  # InfluxDB 3 Core refuses a query over more than about 72 hours
 NEWEST = "ORDER BY time DESC LIMIT 1"
 BY_CHANNEL = "$tag_channel nm"
 
@@ -39,11 +39,17 @@ def within(age: str) -> str:
 
 
 NOW = within(f"{NOW_MINUTES}m")
+LATELY = within(f"{LATELY_DAYS}d")
+NONE_LATELY = f"None in {LATELY_DAYS} days"
 
 
-def present(field: str) -> str:
+def present(*fields: str) -> str:
     """Without the values that a revision has taken back."""
-    return f"{field} > {GONE:g}"
+    return " AND ".join(f"{field} > {GONE:g}" for field in fields)
+
+
+HAS_AOD = f"headline_nm > 0 AND {present('headline_aod', 'headline_u95')}"
+CLEAR_AOD = f"{CLEAR} AND {present('aod')}"
 
 
 def rows(query: str, ref: str = "A") -> Target:

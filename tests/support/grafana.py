@@ -43,6 +43,7 @@ class View:
     station: str
     instrument: str
     channel: tuple[str, ...]
+    database: str = "tauwatch"
 
     def step_ns(self, points=1000):
         """The range over the panel's points, as a round step of at least the panels' 10 s."""
@@ -61,7 +62,7 @@ class View:
 
     def answer(self, influx, panel, target):
         """Rows; or for a time series, {its name: {time: value}}."""
-        rows = influx.query(self.expanded(target["query"], panel))
+        rows = influx.query(self.expanded(target["query"], panel), self.database)
         if target.get("resultFormat") != "time_series":
             return rows
         series, alias = defaultdict(dict), target.get("alias", "$col")

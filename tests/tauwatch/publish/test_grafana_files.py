@@ -1,6 +1,7 @@
 """The generated dashboards and the provisioning files."""
 
 import json
+import math
 import re
 from itertools import combinations
 
@@ -56,7 +57,7 @@ def test_provisioning_fits_the_compose_file():
     (source,) = yaml.safe_load(text)["datasources"]
     (provider,) = yaml.safe_load((PROVISIONING / "dashboards" / "tauwatch.yaml").read_text())["providers"]
     assert set(re.findall(r"\$(\w+)", text)) < compose["environment"].keys()
-    assert f"./tauwatch/publish/grafana/dashboards:{provider['options']['path']}:ro" in compose["volumes"]
+    assert f"./tauwatch/publish/grafana/dashboards:{provider['options']['path']}:ro,z" in compose["volumes"]
     assert source["uid"] == provider["folder"] == GROUP["folder"] == NAME
     used = [target["datasource"] for panel in PANELS for target in (panel, *panel["targets"])]
     assert all(each == {"type": source["type"], "uid": source["uid"]} for each in used)
@@ -69,6 +70,34 @@ def test_no_query_groups_by_time_without_bounds():
     )
     assert grouped
     assert [query for query in grouped if not re.search(bounded, query)] == []
+
+
+@pytest.mark.parametrize("name", BOARDS)
+def test_the_other_dashboards_are_linked_in_plain_sight(name):
+    (link,) = BOARDS[name]["links"]
+    assert "placement" not in link
+    assert all(board["tags"] == link["tags"] for board in BOARDS.values())
+
+
+def test_maps_draw_a_symbol_for_each_place_on_outlines_that_come_with_grafana():
+    maps = [panel["options"] for panel in PANELS if panel["type"] == "geomap"]
+    assert len(maps) == 2
+    for options in maps:
+        assert options["basemap"]["type"] == "geojson"
+        assert options["basemap"]["config"]["src"] == "public/maps/countries.geojson"
+        for layer in options["layers"]:
+            assert layer["config"]["style"]["symbol"]["fixed"] == "img/icons/marker/circle.svg"
+
+
+def test_live_and_health_stay_within_the_72_hours_of_influxdb_3_core():
+    def hours(query, board):
+        query = query.replace("$timeFilter", f"time > {BOARDS[board]['time']['from']}")
+        found = re.search(r"time > now(?:\(\) )?- ?(\d+)([mhd])", query)
+        return int(found[1]) * {"m": 1 / 60, "h": 1, "d": 24}[found[2]] if found else math.inf
+
+    for name, _, target in queries():
+        if (board := name.split("/")[0]) in ("live", "health"):
+            assert hours(target["query"], board) < 72, name
 
 
 @pytest.mark.parametrize("name", BOARDS)

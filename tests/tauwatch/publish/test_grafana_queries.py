@@ -3,11 +3,11 @@
 Expected rows are worked out here from the stations' own databases, and tied to the simulator's truth.
 """
 
-import time
 from collections import defaultdict
 from dataclasses import replace
 from fnmatch import fnmatchcase
 from itertools import pairwise
+from operator import itemgetter
 from statistics import fmean
 
 import numpy as np
@@ -17,29 +17,15 @@ from processing.arrays import DAY, HOUR, MINUTE, SECOND, iso_time
 from processing.flags import CLOUD, INVALID, Flag, quality
 from tauwatch.publish.findings import shown
 from tauwatch.results import spelt
-from tests.support.fleet import CHANNELS, END_NS, LOSS, PIER, SHIP, START_NS, SUN, SWEEPS_NS, Fleet
-from tests.support.grafana import View, firing, queries
-from tests.support.influxd import Influxd
+from tests.support.fleet import CHANNELS, END_NS, LOSS, PIER, SHIP, START_NS, SUN, SWEEPS_NS
+from tests.support.fleet_views import BEAM, SWEEPS, UNDER_CLOUD, VOYAGE, today
+from tests.support.grafana import firing, queries
 
+pytestmark = pytest.mark.xdist_group("fleet")
 QUERIES = {name: (panel, target) for name, panel, target in queries()}
-VOYAGE = View(START_NS - 5 * DAY, END_NS, END_NS, SHIP, SUN, ("440", "500", "675"))
-SWEEPS = View(SWEEPS_NS - DAY, END_NS, END_NS, SHIP, "guvis", ("510", "1020"))
-UNDER_CLOUD = replace(SWEEPS, now_ns=SWEEPS_NS + 3 * MINUTE)
-BEAM = replace(SWEEPS, instrument="beam", channel=("500",))
 ENTRIES = ((2, "the file changed"), (1, ""))
+OF_ONE_TIME = ("health/Active alerts/A", "*/annotation/Alerts")  # such rows come in any order
 EXPECTED = {}
-
-
-@pytest.fixture(scope="module")
-def fleet(tmp_path_factory):
-    folder = tmp_path_factory.mktemp("fleet")
-    with Influxd(folder) as influx:
-        yield Fleet(folder, influx)
-
-
-def today(**choices):
-    """The last hour by the real clock, which dates the service's own points."""
-    return replace(VOYAGE, start_ns=time.time_ns() - HOUR, end_ns=time.time_ns(), now_ns=None, **choices)
 
 
 def expect(pattern, *views):
@@ -109,7 +95,7 @@ def _(fleet, view, _):
     return [{"time": row["time"], "headline_nm": nm} for row in newest(with_aod(fleet, view), view)]
 
 
-@expect("live/Last clear value/A", replace(VOYAGE, now_ns=END_NS + 9 * DAY), BEAM)
+@expect("live/Last clear value/A", replace(VOYAGE, now_ns=END_NS + DAY), BEAM)
 def _(fleet, view, _):
     return [pick(with_aod(fleet, view)[-1], headline_nm="nm")]
 
@@ -331,7 +317,7 @@ def _(fleet, view, _):
 def _(fleet, *_):
     latest = {row["key"]: row for row in points(fleet, "alert")}
     assert latest[f"drift/{SUN}/675"]["active"]
-    active = sorted((row for row in latest.values() if row["active"]), key=lambda row: row["time"])
+    active = [row for row in latest.values() if row["active"]]
     return [pick(row, "rule", "subject", "severity", "state", "text", "action") for row in active]
 
 
@@ -447,7 +433,12 @@ def test_every_query_gives_the_expected_rows(fleet, subtests):
             expected, views = EXPECTED[pattern]
             for view in (view() if callable(view) else view for view in views):
                 answer = view.answer(fleet.influx, panel, target)
-                assert answer == close(expected(fleet, view, target.get("refId")))
+                wanted = expected(fleet, view, target.get("refId"))
+                if pattern in OF_ONE_TIME:
+                    answer, wanted = (
+                        sorted(rows, key=itemgetter("time", "text")) for rows in (answer, wanted)
+                    )
+                assert answer == close(wanted)
                 answered |= {pattern} if answer else set()
     assert answered == EXPECTED.keys()
 
