@@ -18,6 +18,7 @@ APPRISE_TIMEOUT_S = 300.0
 _NEWS = ("fired", "escalated", "unsilenced")
 _LEVELS = {"info": logging.INFO, "warning": logging.WARNING, "critical": logging.ERROR}
 _ABOUT_THE_MESSAGE = (400, 413, 422)
+_PROXY_REFUSES = "the proxy answers HTTP {}; check its login in HTTPS_PROXY or HTTP_PROXY, and NO_PROXY"
 _QUOTING_URLS = ("apprise", "urllib3", "requests_oauthlib", "oauthlib")
 
 
@@ -42,20 +43,37 @@ async def to_log(messages: Sequence[Message]) -> None:
         log.log(level, "alert %s: %s", headline(message), " | ".join(in_words(message)))
 
 
-async def to_webhook(url: str, messages: Sequence[Message]) -> None:
+async def to_webhook(url: str, messages: Sequence[Message], proxy: str | None = None) -> None:
     """POST each as JSON. Any 2xx answer is success; a redirect is not followed."""
     async with aiohttp.ClientSession(timeout=aiohttp.ClientTimeout(total=WEBHOOK_TIMEOUT_S)) as session:
         for message in messages:
             try:
-                async with session.post(url, json=message, allow_redirects=False) as answer:
+                async with session.post(url, json=message, proxy=proxy, allow_redirects=False) as answer:
                     status = answer.status
             except (aiohttp.ClientError, OSError, ValueError) as error:
-                kind = type(error).__name__
-                raise NotSentError(f"no answer ({kind}); check the URL, the server and the link") from None
+                raise NotSentError(_silence(error)) from None
+            if status == 407:
+                raise NotSentError(_PROXY_REFUSES.format(status))
             if status in _ABOUT_THE_MESSAGE:
                 raise RefusedError(f"the server refuses the message (HTTP {status}); check what it expects")
             if not 200 <= status < 300:
                 raise NotSentError(f"the server answers HTTP {status}; check the URL and the server")
+
+
+def _silence(error: Exception) -> str:
+    if isinstance(error, aiohttp.ClientHttpProxyError):
+        return _PROXY_REFUSES.format(error.status)
+    if isinstance(error, aiohttp.ClientProxyConnectionError):
+        return "cannot connect to the proxy; check HTTPS_PROXY or HTTP_PROXY, and NO_PROXY"
+    if isinstance(error, aiohttp.ClientConnectorCertificateError):
+        cause = getattr(error.certificate_error, "verify_message", "").partition(",")[
+            0
+        ]  # then comes the host
+        return (
+            f"the server's certificate is refused ({cause}); the system must trust its authority,"
+            " which from Python 3.13 must be made with keyUsage=keyCertSign"
+        )
+    return f"no answer ({type(error).__name__}); check the URL, the server and the link"
 
 
 async def to_apprise(url: str, messages: Sequence[Message]) -> None:

@@ -44,18 +44,19 @@ def push_dashboards(
 
     if ca_file is not None and not ca_file.is_file():
         raise InputError(f"--ca-file: there is no file {ca_file}; check the path")
+    bucket = False
     if config is not None:
-        configured_url, configured_database = _configured(config)
+        configured_url, configured_database, bucket = _configured(config)
         influxdb, database = influxdb or configured_url, database or configured_database
     password = one_line_secret("INFLUXDB_READ_PASSWORD", influxdb_password_file, "--influxdb-password-file")
     grafana = Grafana(url, user, _login(user, token_file, password_file), ca_file, [password])
     influxdb = influxdb and address(influxdb, "--influxdb").geturl()
-    for line in push(grafana, Influx(influxdb, database, influxdb_user, password)):
+    for line in push(grafana, Influx(influxdb, database, influxdb_user, password, bucket)):
         print(o.printable(line), flush=True)
 
 
-def _configured(path: Path) -> tuple[str, str]:
-    """The address and the database. The config's login may write, so Grafana does not get it."""
+def _configured(path: Path) -> tuple[str, str, bool]:
+    """The address, the database and whether it is a bucket. The login may write, so Grafana gets none."""
     from tauwatch.config.load import load_config
 
     config = load_config(path)
@@ -65,7 +66,9 @@ def _configured(path: Path) -> tuple[str, str]:
         o.say(
             "warning: the dashboards read the database's default retention policy; make the config's that one"
         )
-    return section.url, section.database
+    if section.never_clear:
+        o.say("warning: the dashboards plot clear results only, so with never_clear they show no AOD")
+    return section.url, section.bucket or section.database, bool(section.bucket)
 
 
 def _login(user: str, token_file: Path | None, password_file: Path | None) -> str:

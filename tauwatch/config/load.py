@@ -127,9 +127,8 @@ def _suggestion(path: tuple[int | str, ...]) -> str:
         if part in section.model_fields:
             section = next(_sections(section.model_fields[str(part)].annotation))  # type: ignore[assignment]
     if any(word in name for word in _SECRET_WORDS) and "password_env" in section.model_fields:
-        return (
-            "secrets stay out of the config: name a variable with password_env, or a file with password_file"
-        )
+        stem = "token" if "token" in name and "token_env" in section.model_fields else "password"
+        return f"secrets stay out of the config: name a variable with {stem}_env, or a file with {stem}_file"
     homes = [
         home
         for home, field in Config.model_fields.items()

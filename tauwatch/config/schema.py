@@ -75,7 +75,7 @@ class InfluxSection(Section):
     url: Annotated[str, AfterValidator(http_url)]
     """With `http://` or `https://`, and without a login."""
     database: Name = "tauwatch"
-    """Created if the login may."""
+    """For version 1; created if the login may."""
     retention_policy: str | None = None
     """By default the database's."""
     username: str | None = None
@@ -84,6 +84,16 @@ class InfluxSection(Section):
     """The variable with the password or token; by default `TAUWATCH_INFLUXDB_PASSWORD`."""
     password_file: str | None = None
     """A file that holds it instead."""
+    bucket: Name | None = None
+    """For versions 2, 3 and Cloud, instead of `database` and its login."""
+    org: Name | None = None
+    """The bucket's organisation; version 2 needs it."""
+    token_env: str | None = None
+    """The variable with the bucket's token; by default `TAUWATCH_INFLUXDB_TOKEN`."""
+    token_file: str | None = None
+    """A file that holds it instead."""
+    never_clear: bool = False
+    """Send `clear` as `unconfirmed`; version 3 needs it."""
     ca_file: str | None = None
     """The certificate to trust, in PEM; by default the system's."""
     timeout_s: Positive = 10.0
@@ -92,6 +102,20 @@ class InfluxSection(Section):
     """Compress requests."""
     final_only: bool = False
     """Send a result only once the cloud screen has confirmed it."""
+
+    @model_validator(mode="after")
+    def _one_interface(self) -> Self:
+        given = {key for key in self.model_fields_set if getattr(self, key) is not None}
+        of_database = given & {"database", "retention_policy", "username", "password_env", "password_file"}
+        if self.bucket and of_database:
+            raise ValueError(
+                f"{min(of_database)} does not go with bucket, which takes org and a token; remove one"
+            )
+        if not self.bucket and (of_bucket := given & {"org", "token_env", "token_file"}):
+            raise ValueError(f"{min(of_bucket)} needs bucket; add it (version 3 calls it the database)")
+        if self.token_env and self.token_file:
+            raise ValueError("give token_env or token_file, not both")
+        return self
 
 
 class ShoreSection(InfluxSection):

@@ -58,6 +58,7 @@ $no2_du
 # database = "tauwatch"
 # username = "tauwatch"
 # password_env = "TAUWATCH_INFLUXDB_PASSWORD"  # the variable's name, never the password itself
+# For version 2, 3 or Cloud, give org, bucket and token_env instead of the last three.
 
 # A second InfluxDB, with a queue of its own, for a slow link.
 # [shore]

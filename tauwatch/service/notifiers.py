@@ -13,10 +13,10 @@ from ingest.problems import InputError
 from ingest.sources.address import MqttAddress
 from ingest.sources.link import in_plain_words
 from ingest.sources.url import parse_source
+from tauwatch.config.network import exempt_loopback, is_http_url, proxy_for
 from tauwatch.config.schema import AlertsSection
 from tauwatch.config.secrets import broker_password, read_secret
 from tauwatch.config.station import naming, resolved
-from tauwatch.publish.influx.client import is_http_url
 
 MOST_APPRISE_URLS = 20
 EVENTS_PER_MAIL = 20
@@ -32,8 +32,9 @@ def build_notifiers(section: AlertsSection, base: Path) -> Iterator[Notifier]:
     if hooks := [section.webhook] if section.webhook else hooks:
         if len(hooks) > 1 or not is_http_url(hooks[0]):
             raise InputError("alerts: the webhook is one URL that starts with http:// or https://")
-        yield Notifier("webhook", partial(to_webhook, hooks[0]))
+        yield Notifier("webhook", partial(_to_webhook, hooks[0]))
     for number, url in enumerate(_urls("apprise", section.apprise_env, section.apprise_file, base), 1):
+        exempt_loopback()
         yield Notifier(
             f"apprise-{number}", partial(to_apprise, url), EVENTS_PER_MAIL, section.apprise_severity
         )
@@ -57,6 +58,14 @@ def _urls(name: str, variable: str | None, file: str | None, base: Path) -> list
     if not 0 < len(urls) <= MOST_APPRISE_URLS or not all(re.match(r"\w+://", url) for url in urls):
         raise InputError(f"{key} must lead to 1 to {MOST_APPRISE_URLS} URLs and nothing else, one a line")
     return list(dict.fromkeys(urls))
+
+
+async def _to_webhook(url: str, messages: Sequence[Message]) -> None:
+    try:
+        proxy = proxy_for(url)
+    except InputError as error:
+        raise NotSentError(str(error)) from None
+    await to_webhook(url, messages, proxy)
 
 
 async def _to_mqtt(address: MqttAddress, messages: Sequence[Message]) -> None:

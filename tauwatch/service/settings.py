@@ -15,7 +15,7 @@ from tauwatch.config.schema import AlertsSection, Config, InfluxSection, Storage
 from tauwatch.config.secrets import broker_password, configured_secret, read_secret
 from tauwatch.config.station import Setup, Station, build_station, data_folder, naming, resolved
 from tauwatch.config.values import listen_address
-from tauwatch.publish.influx.client import Destination
+from tauwatch.publish.influx.destination import Destination
 from tauwatch.service.notifiers import build_notifiers
 
 _THERMOSTATS_C = {"guvis-3511": (39.5, 40.5)}
@@ -122,18 +122,41 @@ def _destination(name: str, section: InfluxSection, base: Path) -> Destination:
     if ca_file is not None and not ca_file.is_file():
         raise InputError(f"{name}.ca_file: there is no file {ca_file}; check the path")
     usual = f"TAUWATCH_{name.upper()}"
+    username = password = token = ""
+    if section.bucket:
+        token = _token(name, section, base, f"{usual}_TOKEN")
+    else:
+        username = section.username or os.environ.get(f"{usual}_USERNAME", "")
+        password = _password(name, section, base) or read_secret(
+            f"{usual}_PASSWORD", None, name, required=False
+        )
     return Destination(
         name=name,
         url=section.url,
         database=section.database,
-        username=section.username or os.environ.get(f"{usual}_USERNAME", ""),
-        password=_password(name, section, base)
-        or read_secret(f"{usual}_PASSWORD", None, name, required=False),
+        username=username,
+        password=password,
+        org=section.org or "",
+        bucket=section.bucket or "",
+        token=token,
+        never_clear=section.never_clear,
         retention_policy=section.retention_policy or "",
         gzip=section.gzip,
         timeout_s=section.timeout_s,
         ca_file=ca_file,
     )
+
+
+def _token(name: str, section: InfluxSection, base: Path, usual: str) -> str:
+    file = resolved(base, section.token_file) if section.token_file else None
+    token = configured_secret(section.token_env, file, f"{name}.token").strip()
+    if file is None and section.token_env is None:
+        token = read_secret(usual, None, name, required=False).strip()
+    elif not token:
+        raise InputError(f"{name}: the token is empty; put it in the file or variable that the config names")
+    if not (token.isascii() and token.isprintable()) or " " in token:
+        raise InputError(f"{name}: the token holds a space, a line end or an unusual letter; give it alone")
+    return token
 
 
 def _password(name: str, section: InfluxSection, base: Path) -> str:

@@ -22,6 +22,7 @@ class Influx:
     database: str = ""
     user: str = ""
     password: str = field(default="", repr=False)
+    bucket: bool = False  # the database is a bucket, and a password with no user is a token
 
 
 def push(grafana: Grafana, influx: Influx) -> Iterator[str]:
@@ -41,6 +42,12 @@ def push(grafana: Grafana, influx: Influx) -> Iterator[str]:
     try:
         grafana.request("GET", f"{_SOURCE}/health")
     except Failure as error:
+        if influx.bucket:
+            raise Failure(
+                f"all is installed, but Grafana cannot read InfluxDB: {error}. Give a token that may read the"
+                " bucket by INFLUXDB_READ_PASSWORD. On Cloud and before 2.4, InfluxQL also needs a database"
+                " mapped to the bucket: `influx v1 dbrp create --default`, with the bucket's name as --db"
+            ) from None
         raise Failure(
             f"all is installed, but Grafana cannot read InfluxDB: {error}. Give the address as Grafana's"
             " computer sees it by --influxdb, and the login by INFLUXDB_READ_USER and INFLUXDB_READ_PASSWORD"
@@ -74,6 +81,14 @@ def _configured(source: dict[str, Any], influx: Influx) -> dict[str, Any]:
         source["url"] = influx.url
     if influx.database:
         settings["dbName"] = influx.database
+    if influx.bucket and influx.password and not influx.user:
+        settings["httpHeaderName1"] = "Authorization"
+        return source | {
+            "basicAuth": False,
+            "secureJsonData": {"httpHeaderValue1": f"Token {influx.password}"},
+        }
+    if influx.password and settings.get("httpHeaderName1") == "Authorization":
+        del settings["httpHeaderName1"]  # it would override the new login
     if influx.user or influx.password:  # 2.x and 3.x take any name beside a token
         source |= {"basicAuth": True, "basicAuthUser": influx.user or source.get("basicAuthUser") or "token"}
     if influx.password:

@@ -9,17 +9,21 @@ from urllib.parse import SplitResult, urlsplit
 
 import requests
 from grafana_api.grafana_api import GrafanaAPI, GrafanaException
+from requests.adapters import HTTPAdapter
 
 from ingest.problems import InputError
+from tauwatch.config.network import exempt_loopback, tls_context
 from tauwatch.errors import Failure
 
 TIMEOUT_S = 45.0  # longer than Grafana waits for a data source
 _LONGEST_REASON = 200
 _CHECK_ADDRESS = "check --url (http or https, port, path) and any proxy or login page on the way"
+_CHECK_PROXY = "check HTTPS_PROXY or HTTP_PROXY and the login there, or list the host in NO_PROXY"
 _REMEDIES = {
     401: "check the token, or the user and password",
     403: "the login needs the role Admin in the organisation",
     404: _CHECK_ADDRESS,
+    407: _CHECK_PROXY,
 }
 
 
@@ -36,6 +40,21 @@ def address(url: str, option: str) -> SplitResult:
     raise InputError(f"{option} is not an address; write it like http://HOST:PORT, with no ?query")
 
 
+class _OwnAuthority(HTTPAdapter):
+    """Checks certificates by `tls_context`, with or without a proxy."""
+
+    def __init__(self, ca_file: Path) -> None:
+        super().__init__()
+        try:
+            self._tls = tls_context(ca_file)
+        except OSError as error:
+            raise InputError(f"--ca-file cannot be used ({error.strerror}); give a PEM certificate") from None
+
+    def build_connection_pool_key_attributes(self, *arguments: Any, **options: Any) -> Any:
+        host, pool = super().build_connection_pool_key_attributes(*arguments, **options)
+        return host, {**pool, "ssl_context": self._tls}
+
+
 class Grafana:
     """One server. Without a `user`, the `secret` is a token. `hidden` holds further secrets."""
 
@@ -50,6 +69,9 @@ class Grafana:
             verify=str(ca_file) if ca_file else True,
             timeout=TIMEOUT_S,
         )
+        exempt_loopback()
+        if ca_file and parts.scheme == "https":
+            self._api.s.mount("https://", _OwnAuthority(ca_file))
         self._api.s.max_redirects = 0  # a redirect turns a POST into a GET, which would seem to succeed
         secrets = [secret, base64.b64encode(f"{user}:{secret}".encode()).decode(), *filter(None, hidden)]
         self._secrets = sorted(
@@ -72,6 +94,8 @@ class Grafana:
             cause = f"redirects to another address; {_CHECK_ADDRESS}"
         except requests.exceptions.SSLError:
             cause = "fails in TLS; check http against https, --ca-file and this computer's clock"
+        except (requests.exceptions.ProxyError, requests.exceptions.InvalidURL):
+            cause = f"cannot be reached through the proxy; {_CHECK_PROXY}"
         except requests.Timeout:
             cause = f"gave no answer within {TIMEOUT_S:g} s; check the server and the link"
         except requests.ConnectionError:

@@ -5,8 +5,9 @@ sent twice; the second write overwrites the first. A revision replaces the queue
 that got no answer nothing is written until a ping succeeds, so an old value never lands after a newer one.
 
 - No connection, timeout, 408, 429, 5xx: wait 0.5 s, doubling to 30 s, or Retry-After up to 15 minutes.
-- 401, 403, no such database (after trying to create it) or retention policy, TLS failure, or an answer
-  that is not InfluxDB's: blocked; keep the data and try every 15 s.
+- 401, 403, no such database (after trying to create it), bucket or retention policy, TLS failure, an answer
+  that is not InfluxDB's, or a server that may keep a withdrawn `clear` (see `products`): blocked; keep the
+  data and try every 15 s.
 - 413: halve the batch. A single line over 4 kB is set aside; a shorter one means blocked.
 - 400, 422: bisect, and set the bad lines aside. A comment is written first: if that is refused too, the
   fault is the server's or a proxy's, and the queue is kept.
@@ -24,7 +25,9 @@ from contextlib import suppress
 from dataclasses import dataclass, field
 from enum import StrEnum
 
-from tauwatch.publish.influx.client import Client, Destination, Fault, InfluxError
+from tauwatch.publish.influx.answers import Fault, InfluxError
+from tauwatch.publish.influx.client import Client
+from tauwatch.publish.influx.destination import Destination
 from tauwatch.store.errors import UnavailableError
 from tauwatch.store.outbox import Batch, Outbox, Rejection
 
@@ -70,7 +73,13 @@ class Backoff:
 
 
 DEFAULT_BACKOFF = Backoff()
-_BLOCKING = (Fault.UNAUTHORIZED, Fault.NO_DATABASE, Fault.MISCONFIGURED, Fault.TOO_LARGE)
+_BLOCKING = (
+    Fault.UNAUTHORIZED,
+    Fault.NO_DATABASE,
+    Fault.MISCONFIGURED,
+    Fault.TOO_LARGE,
+    Fault.KEEPS_OLD_VALUES,
+)
 
 
 async def deliver(

@@ -12,8 +12,8 @@ from ingest.problems import InputError, Problems
 from tauwatch.config.load import load_config
 from tauwatch.config.station import ADDED_REFERENCES, Setup, build_setup, data_folder, naming
 from tauwatch.errors import Failure
-from tauwatch.publish.influx.client import Destination
 from tauwatch.publish.influx.delivery import DeliveryHealth, State, deliver
+from tauwatch.publish.influx.destination import Destination
 from tauwatch.publish.influx.publisher import Publisher
 from tauwatch.service.calibration.monitor import CalibrationMonitor
 from tauwatch.service.engine import Engine

@@ -13,7 +13,9 @@ from ingest.sources.address import MqttAddress, TailAddress
 from ingest.sources.link import in_plain_words
 from processing.arrays import SECOND
 from tauwatch.config.load import load_config
-from tauwatch.publish.influx.client import Destination, Fault, InfluxError, probe
+from tauwatch.publish.influx.answers import Fault, InfluxError
+from tauwatch.publish.influx.client import probe
+from tauwatch.publish.influx.destination import Destination
 from tauwatch.publish.terminal import PartReport, size
 from tauwatch.service.check import assessment
 from tauwatch.service.check.findings import finding_parts

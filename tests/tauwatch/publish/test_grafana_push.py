@@ -40,6 +40,21 @@ def push(grafana, monkeypatch, capsys):
     return run
 
 
+def test_a_bucket_is_read_with_a_token_of_its_own(grafana, push, tmp_path):
+    keys = {"url": INFLUX[1], "org": "ship", "bucket": "sun", "never_clear": True}
+    config = write_config(tmp_path, influxdb=keys)
+    status, text = push("--config", config, INFLUXDB_READ_USER="")
+    source = grafana.sources["tauwatch"]
+    assert (status, source["basicAuth"], source["jsonData"]["dbName"]) == (0, False, "sun")
+    assert source["jsonData"]["httpHeaderName1"] == "Authorization"
+    assert grafana.secrets == {"httpHeaderValue1": f"Token {READ_PASSWORD}"}
+    assert "they show no AOD" in text
+
+    grafana.health = 400, {"status": "ERROR", "message": "database not found"}
+    assert "influx v1 dbrp create" in push("--config", config)[1]
+    assert "httpHeaderName1" not in grafana.sources["tauwatch"]["jsonData"]
+
+
 def test_it_installs_everything_and_a_repeat_changes_nothing(grafana, push, tmp_path):
     config = write_config(tmp_path, influxdb={"url": INFLUX[1], "database": "ship", "username": "writer"})
     status, text = push("--config", config)

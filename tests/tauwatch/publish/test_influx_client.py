@@ -3,7 +3,9 @@ from dataclasses import replace
 
 import pytest
 
-from tauwatch.publish.influx.client import Destination, Fault, InfluxError, probe
+from tauwatch.publish.influx.answers import Fault, InfluxError
+from tauwatch.publish.influx.client import probe
+from tauwatch.publish.influx.destination import Destination
 from tests.support.influxd import Influxd
 from tests.support.waiting import free_port
 

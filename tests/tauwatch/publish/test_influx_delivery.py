@@ -1,76 +1,21 @@
 import asyncio
 import itertools
-import sqlite3
 import time
-from contextlib import asynccontextmanager, closing
 
 import pytest
 from aiohttp import web
-from aiohttp.test_utils import RawTestServer
 
-from tauwatch.publish.influx.client import Destination
-from tauwatch.publish.influx.delivery import Backoff, DeliveryHealth, State, deliver
+from tauwatch.publish.influx.delivery import State
 from tauwatch.publish.influx.lines import Point, encoded
-from tauwatch.store.migrations import migrate
-from tauwatch.store.outbox import Outbox
+from tests.support.influx_link import new_link
 from tests.support.influxd import Influxd
 from tests.support.waiting import eventually
-
-QUICK = Backoff(first_s=0.02, longest_s=0.1, blocked_s=0.05, idle_s=600)
-
-
-class Link:
-    """A queue and its delivery."""
-
-    def __init__(self, db):
-        self.db = db
-        self.outbox = Outbox(db)
-        self.health = DeliveryHealth()
-        self.wake = asyncio.Event()
-
-    def put(self, times, value=0.1):
-        for time_ns in times:
-            self.outbox.put(
-                "ship", str(time_ns), time_ns, encoded([Point("aod", {}, {"aod": value}, time_ns)])
-            )
-        self.wake.set()
-
-    def waiting(self):
-        return self.outbox.backlog("ship").entries
-
-    async def emptied(self):
-        await eventually(lambda: not self.waiting())
-
-    async def reaches(self, state):
-        await eventually(lambda: self.health.state is state)
-
-    @asynccontextmanager
-    async def to(self, url, database="tauwatch", **settings):
-        destination = Destination("ship", url, database, **settings)
-        async with asyncio.TaskGroup() as tasks:
-            task = tasks.create_task(deliver(self.outbox, destination, self.health, self.wake, QUICK))
-            yield
-            task.cancel()
-
-    @asynccontextmanager
-    async def to_stand_in(self, handler, **settings):
-        """Deliver to something that misbehaves in a way influxd cannot be made to."""
-        async with RawTestServer(handler) as server, self.to(str(server.make_url("")), **settings):
-            yield
-
-    def drain(self, url, **settings):
-        async def scenario():
-            async with self.to(url, **settings):
-                await self.emptied()
-
-        asyncio.run(scenario())
 
 
 @pytest.fixture
 def link():
-    with closing(sqlite3.connect(":memory:", isolation_level=None)) as db:
-        migrate(db)
-        yield Link(db)
+    with new_link() as link:
+        yield link
 
 
 @pytest.fixture
@@ -238,8 +183,6 @@ def test_an_entry_gets_through_a_link_that_fails_every_other_request(link, caplo
     requests, received = itertools.count(), []
 
     async def flapping(request):
-        if request.method != "POST":
-            return web.Response(status=204)
         lines = (await request.text()).splitlines()
         if next(requests) % 2 == 0:
             return web.Response(status=503)
