@@ -10,6 +10,7 @@ from functools import cached_property
 import numpy as np
 
 from processing.arrays import FloatArray, IntArray
+from processing.calibration.langley.fit import ULTRAVIOLET_BELOW_NM
 from processing.diagnosis.drift import sky
 from processing.diagnosis.drift.evidence import BLOCK_NS, Evidence
 from processing.robust import median
@@ -22,10 +23,12 @@ LANGLEY_GREY_SD = 0.025  # in all channels alike
 LANGLEY_LASTING = 0.25  # the share of these that is too slow to average out
 DAILY_CYCLE_PER_AOD = 0.35  # haze that peaks at noon lowers every V0, and no mean removes that
 OWN_SD = 0.003  # of one channel alone: temperature, cosine response
-ROUGHNESS = 0.015  # the share of AOD by which one channel may leave the smooth spectrum
+ROUGHNESS = 0.015  # the share of AOD by which two instruments' channels may differ
+BEND = 0.025  # the share of AOD by which a part of the spectrum may leave those of `sky.aerosols`
 BAND_SHARE = 0.5  # of the estimated depth of an uncorrected band, which is taken off
 SPECTRUM_CHANGING = 0.6  # the share of a spectrum's misfit that changes with the weather
 RATIO_SD_PER_U95 = 0.25  # much of a calibration's uncertainty is common to its channels
+RATIO_SMOOTH = 0.4  # the share of the rest's variance that close channels share: a lamp's or a sky's error
 COLOCATED_SD = 0.01
 COLOCATED_REACH_NM = 12.0
 LEAST_AOD, FINE_AOD = 0.05, 0.1
@@ -80,9 +83,12 @@ class History:
         self.slant -= self.airmass[..., None] * self.newest.band_depth
         spectra = sky.aerosols(tuple(self.newest.centre_nm))
         self.typical, self._aerosol = spectra.mean(axis=0), spectra.T @ spectra / len(spectra)
-        gas_sd = self.newest.gas_sd
-        self._gases = gas_sd.T @ gas_sd + sky.diagonal(BAND_SHARE * self.newest.band_depth)
-        self._ratios = sky.diagonal(RATIO_SD_PER_U95 * np.maximum(median(self.v0_u95), DEFAULT_RELATIVE_U95))
+        self._bends = sky.smooth(self.newest.centre_nm, BEND * self.typical)
+        self._gases = self.newest.gas_sd.T @ self.newest.gas_sd
+        self._bands = sky.diagonal(BAND_SHARE * self.newest.band_depth)
+        ratio_sd = RATIO_SD_PER_U95 * np.maximum(median(self.v0_u95), DEFAULT_RELATIVE_U95)
+        self._ratios = RATIO_SMOOTH * sky.smooth(self.newest.centre_nm, ratio_sd)
+        self._ratios += (1 - RATIO_SMOOTH) * sky.diagonal(ratio_sd)
 
     def by_block(self, name: str) -> FloatArray:
         """A field by block and half day, with NaN after a half day's last block."""
@@ -125,15 +131,16 @@ class History:
     @cached_property
     def intercepts(self) -> Readings:
         """V0 by Langley fit, and by the part of AOD that follows 1/air mass. Both see the same aerosol."""
-        by_blocks, fitted = self.airmass_fit, np.isfinite(self.langley)
+        by_blocks, langley = self.airmass_fit, self._langley_of_same_hours()
+        fitted = np.isfinite(langley)
         # Where only some channels have a fit, a mix of the two would spoil the ratios.
         whole = (fitted | np.isnan(by_blocks)).all(axis=1, keepdims=True)
         paired = (~fitted | np.isfinite(by_blocks)).all(axis=1, keepdims=True)
-        value = np.where(whole, np.where(paired, (self.langley + by_blocks) / 2, self.langley), by_blocks)
+        value = np.where(whole, np.where(paired, (langley + by_blocks) / 2, langley), by_blocks)
         load = self._haze[:, None, None]
         size = np.maximum(LANGLEY_SD, LANGLEY_SD_PER_AOD * load)
         own = sky.diagonal(np.hypot(OWN_SD, self.noise_sd / 2))
-        scatter = size**2 * self._smooth() + LANGLEY_GREY_SD**2 + own + self._gases / 4
+        scatter = size**2 * self._smooth() + LANGLEY_GREY_SD**2 + own + (self._gases + self._bands) / 4
         bias = LANGLEY_LASTING**2 * scatter + self._ratios + sky.diagonal(self.newest.band_depth)
         bias += (DAILY_CYCLE_PER_AOD * load) ** 2 * self._smooth()
         return Readings("Langley fits and air mass", self.start, value, scatter, bias, LANGLEY_LASTING, True)
@@ -142,8 +149,9 @@ class History:
     def fine_scatter(self) -> FloatArray:
         """The covariance between channels of all that is in a block's slant AOD but the coarse mode."""
         fine = sky.aerosols(tuple(self.newest.centre_nm), (0.0,))
-        spectra = fine.T @ fine / len(fine) + sky.diagonal(ROUGHNESS * self.typical)
-        return FINE_AOD**2 * spectra + self._gases + sky.diagonal(np.hypot(OWN_SD, self.noise_sd / 2))
+        spectra = fine.T @ fine / len(fine) + self._bends
+        gases = self._gases + self._bands
+        return FINE_AOD**2 * spectra + gases + sky.diagonal(np.hypot(OWN_SD, self.noise_sd / 2))
 
     def spectra(self) -> Readings:
         """Each half day's spectrum with the sun at its highest, where a wrong V0 shows most."""
@@ -180,11 +188,29 @@ class History:
         airmass = np.nan_to_num(airmass, nan=1)[:, None, None]
         load = self._load(slant / airmass[:, 0])[:, None, None]
         misfit = airmass**2 * (load**2 * self._smooth() + self._gases)
-        scatter = SPECTRUM_CHANGING**2 * misfit + sky.diagonal(np.hypot(OWN_SD, self.noise_sd / 2))
-        return Readings("the Ångström curve", time, -slant, scatter, misfit + self._ratios, 1.0, False)
+        bands = airmass**2 * self._bands
+        own = sky.diagonal(np.hypot(OWN_SD, self.noise_sd / 2))
+        scatter = SPECTRUM_CHANGING**2 * (misfit + bands) + own
+        bias = misfit + (1 - SPECTRUM_CHANGING**2) * bands + self._ratios
+        return Readings("the Ångström curve", time, -slant, scatter, bias, 1.0, False)
+
+    def _langley_of_same_hours(self) -> FloatArray:
+        """Ultraviolet channels are fitted under a higher sun, so changing aerosol moves their V0 otherwise.
+
+        In their place stands the fit through the blocks, moved as the other channels' Langley fits differ
+        from theirs.
+        """
+        ultraviolet = np.array(self.newest.channels) < ULTRAVIOLET_BELOW_NM
+        if ultraviolet.all() or not ultraviolet.any():
+            return self.langley
+        covariance = (
+            LANGLEY_SD**2 * self._smooth() + LANGLEY_GREY_SD**2 + OWN_SD**2 * np.eye(len(ultraviolet))
+        )
+        apart = sky.predicted(covariance, self.langley - self.airmass_fit, ~ultraviolet)
+        return np.where(ultraviolet, self.airmass_fit + apart, self.langley)
 
     def _smooth(self) -> FloatArray:
-        return self._aerosol + sky.diagonal(ROUGHNESS * self.typical)
+        return self._aerosol + self._bends
 
     def _load(self, aod: FloatArray) -> FloatArray:
         """About the AOD at 500 nm, whatever one channel says."""

@@ -12,6 +12,7 @@ _FINE_EXPONENTS = (0.8, 1.4, 2.0, 2.5)
 _FINE_CURVATURES = (0.0, 0.45, 0.9)  # the coefficient of -(ln λ)²; fresh smoke has the largest
 _COARSE_EXPONENTS = (-0.2, 0.15)
 _COARSE_SHARES = (0.0, 0.3, 0.6, 0.95)
+_SMOOTH_WIDTH = 0.2  # of ln λ: Mie extinction, summed over sizes, has no narrower features
 _RAYLEIGH_DEPTH, _RAYLEIGH_EXPONENT = 0.143, 4.1  # at 500 nm and sea level
 _UNKNOWN_VARIANCE = 1e4  # of a channel that has no say
 _FREE_VARIANCE = 1e2  # along a spectrum that is to have no effect
@@ -28,6 +29,20 @@ def aerosols(centre_nm: tuple[float, ...], coarse_shares: tuple[float, ...] = _C
             for fine, curvature, coarse, share in kinds
         ]
     )
+
+
+def smooth(centre_nm: FloatArray, sd: FloatArray) -> FloatArray:
+    """The covariance of errors that close channels share, and distant ones do not."""
+    apart = np.log(centre_nm[:, None] / centre_nm) / _SMOOTH_WIDTH
+    return np.asarray(np.outer(sd, sd) * np.exp(-(apart**2) / 2))
+
+
+def predicted(covariance: FloatArray, values: FloatArray, known: BoolArray) -> FloatArray:
+    """Each row's likeliest values in the other channels, from its finite ones among those `known`."""
+    there = known & np.isfinite(values)
+    precision = np.linalg.inv(covariance + diagonal(~there * _UNKNOWN_VARIANCE**0.5))
+    likeliest = (covariance @ precision @ np.where(there, values, 0)[..., None])[..., 0]
+    return np.where(there.any(axis=1, keepdims=True), likeliest, np.nan)
 
 
 def rayleigh_depth(centre_nm: FloatArray) -> FloatArray:
