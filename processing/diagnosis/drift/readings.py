@@ -118,9 +118,12 @@ class History:
         return gross
 
     @cached_property
+    def _net_aod(self) -> FloatArray:
+        return median((self.slant + self._gross_error[:, None]) / self.airmass[..., None])
+
+    @cached_property
     def _haze(self) -> FloatArray:
-        net = median((self.slant + self._gross_error[:, None]) / self.airmass[..., None])
-        return np.asarray(np.minimum(self._load(self.aod), self._load(net)))
+        return np.asarray(np.minimum(self._load(self.aod), self._load(self._net_aod)))
 
     @cached_property
     def highest_sun(self) -> tuple[FloatArray, FloatArray]:
@@ -140,7 +143,10 @@ class History:
         load = self._haze[:, None, None]
         size = np.maximum(LANGLEY_SD, LANGLEY_SD_PER_AOD * load)
         own = sky.diagonal(np.hypot(OWN_SD, self.noise_sd / 2))
-        scatter = size**2 * self._smooth() + LANGLEY_GREY_SD**2 + own + (self._gases + self._bands) / 4
+        # Dust is in all channels alike, so no spectrum tells its changes from the instrument's.
+        dust = np.fmin.reduce(np.fmin(self.aod, self._net_aod), axis=1)[:, None, None]
+        grey_sd = np.fmax(LANGLEY_GREY_SD, LANGLEY_SD_PER_AOD * dust)
+        scatter = size**2 * self._smooth() + grey_sd**2 + own + (self._gases + self._bands) / 4
         bias = LANGLEY_LASTING**2 * scatter + self._ratios + sky.diagonal(self.newest.band_depth)
         bias += (DAILY_CYCLE_PER_AOD * load) ** 2 * self._smooth()
         return Readings("Langley fits and air mass", self.start, value, scatter, bias, LANGLEY_LASTING, True)

@@ -11,7 +11,9 @@ from processing.flags import Flag
 from processing.retrieval.margins import Margin, rounded_up
 from processing.spans import LATEST, Span
 
-_RECALIBRATE = "accept the proposed V0 (`tauwatch calibration show`, then `accept`)"
+_RECALIBRATE = (
+    "renew V0 (service: `tauwatch calibration show`, then `accept`; files: `tauwatch langley` or `transfer`)"
+)
 _CLEAN = "Clean the diffuser or window, check its level, and log the cleaning."
 
 
