@@ -27,6 +27,11 @@ def test_langleys_that_scatter_by_three_per_cent_raise_no_alert(cruises):
     assert [drift.false_alert(one) for one in cruises] == [None] * len(cruises)
 
 
+@pytest.mark.parametrize("seed", [9, 29], ids=["380 nm is fitted in other hours", "thick dust changes"])
+def test_sailing_into_dust_raises_no_alert(seed):
+    assert drift.false_alert(drift.into_dust(seed)) is None
+
+
 def test_faults_are_named_in_time(cruises):
     assert np.mean([c.clear_days <= 3 for c in drift.catches(cruises + cruises[::-1], step=0.03)]) >= 0.9
     assert max(found.size for found in drift.catches(cruises, per_day=0.001)) < 0.04
@@ -51,12 +56,11 @@ def test_a_guvis_step_is_caught_within_a_quarter_of_an_hour():
     assert found.size == pytest.approx(-0.08, abs=0.012)
 
 
-def test_polarsterns_665_and_1550_nm_are_singled_out(data, tmp_path):
+def test_polarsterns_665_and_1550_nm_are_singled_out_with_and_without_the_cosine_file(data, tmp_path):
     sizes = {found.channel: found.size for found in drift.polarstern(data)}
     assert sizes.keys() == {665, 1550} and sizes[665] > 0.03 and sizes[1550] < -0.2
     files, setup = polarstern.radiometer_files() + polarstern.navigation_files(), polarstern.instrument()
-    given = "--calibration", setup["calibration"], "--cosine-response", setup["cosine_response"]
-    done = tauwatch("process", *files, *given, "--out", tmp_path / "aod.csv")
+    done = tauwatch("process", *files, "--calibration", setup["calibration"], "--out", tmp_path / "aod.csv")
     warned = " ".join(line for line in done.stdout.splitlines() if "suspect channel" in line)
     assert "665 nm" in warned and "1550 nm" in warned
 
