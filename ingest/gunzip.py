@@ -5,7 +5,7 @@ import zlib
 from collections.abc import Iterator
 
 from ingest.decoders.base import State
-from ingest.problems import InputError, Problems
+from ingest.problems import Problems, UnusableFile
 
 MAGIC = b"\x1f\x8b"
 PIECE_BYTES = 1 << 23
@@ -87,6 +87,6 @@ class Gunzip:
                 data = self._inflater.unconsumed_tail
         except zlib.error as error:
             self.abandon()
-            raise InputError(f"{self._name}: the gzip data is damaged ({error}); copy it again") from None
+            raise UnusableFile(f"{self._name}: the gzip data is damaged ({error}); copy it again") from None
         if self._inflater.eof:
             self._begin("start")

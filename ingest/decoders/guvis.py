@@ -5,6 +5,7 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
+from itertools import chain
 
 import numpy as np
 
@@ -110,9 +111,12 @@ class GuvisDecoder:
         if Quantity.LATITUDE in extra:
             _blank_void_fixes(extra[Quantity.LATITUDE], extra[Quantity.LONGITUDE])
         if (missing := np.isnan(signal)).any():
-            row, place = np.argwhere(missing)[0]
-            message = f"{self._name} line {part.line[row]}: {layout.columns[place].name} has no value"
-            self._problems.add("missing_signal", message, int(missing.sum()))
+            each = (
+                (f"{self._name} line {part.line[row]}: {layout.columns[place].name} has no value", "")
+                for row, place in np.argwhere(missing)
+            )
+            first = next(each)
+            self._problems.add("missing_signal", first[0], int(missing.sum()), each=chain([first], each))
         factor = np.full(len(signal), layout.to_irradiance)
         return Samples(
             time=part.time, channels=layout.channels, signal=signal, to_irradiance=factor, extra=extra

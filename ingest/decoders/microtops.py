@@ -1,8 +1,9 @@
 """Solar Light's Microtops II: the maker's database files, and the instrument's own download.
 
 The instrument's constants go with its own SDCORR, a rough square of the sun's distance that can be 0.5 %
-off, and are used only if they give the row's AOT back within 0.02. A download has none, so V0 is worked
-back from AOT. STDnnn is taken as relative, and twice it is the row's noise.
+off, and are used only if they give the row's AOT back within 0.02. Those at the head of a download may be
+newer than a scan, so they must give its AOT back within 0.005; otherwise V0 is worked back from AOT.
+STDnnn is taken as relative, and twice it is the row's noise.
 """
 
 import re
@@ -30,7 +31,14 @@ from processing.retrieval.water import WATER_CHANNELS_NM
 _SIGNAL = re.compile(r"sig([1-9]\d{2,3})", re.ASCII)
 _REQUIRED = ("latitude", "longitude", "sza")
 _OPTIONAL = re.compile(r"altitude|pressure|am|sdcorr|temp|water|ozone|k|b|(?:std|aot|lnv)\d+", re.ASCII)
-_FRAME = re.compile(r'[\s"]*(?:rec#|fields:|end\.|\[microtops)', re.IGNORECASE)  # lines around the table
+_FRAME = (
+    re.compile(  # lines around the table: its marks, the menu, the location, constants, a terminal's title
+        r'[\s"]*(?:rec#|fields:|end\.|\[?microtops|[a-z] - [a-z]|[a-z]\s*$|current |lat\(|=~=|[a-z]+\d*\s*='
+        r"|(?:-?\d+\.\d+ +){2}(?:-?\d+ +){2}\d+\W*$)",
+        re.IGNORECASE,
+    )
+)
+_CONSTANT = re.compile(r"\b(lnv0\d|k|b)\s*=\s*([+-]?\d+(?:\.\d+)?(?:e[+-]?\d\d?)?)(?![.,]?\d)", re.ASCII)
 _MIDNIGHT = re.compile(r"[T ]0?0:00(?::00)?$")
 _PASSED_ON = {
     Quantity.LATITUDE: "latitude",
@@ -44,6 +52,7 @@ _PASSED_ON = {
 _SZA_TOLERANCE_DEG = 1.0  # the instrument leaves out refraction
 _CLEARLY_NEARER_DEG = 0.2
 _AOT_TOLERANCE = 0.02
+_HEAD_TOLERANCE = 0.005  # AOT is rounded, and the instrument's Rayleigh depth is not quite ours
 _SDCORR_TOLERANCE = 0.015
 _LEAST_SIGNAL_MV = 1.0  # below this, the rounded signal no longer gives the AOT back
 _LARGEST_LNV = 12.0
@@ -69,29 +78,59 @@ class _Rows:
     def __getitem__(self, key: str) -> FloatArray:
         return np.array(self._columns.get(key, self._nothing))
 
+    def fill(self, key: str, value: float, rows: BoolArray) -> None:
+        """Give those of the rows a value that have none."""
+        self._columns[key] = np.where(rows & np.isnan(self[key]), value, self[key])
+
 
 class MicrotopsDecoder:
     """Gives `Samples` in mV. The instrument's clock keeps UTC, whatever `options.timezone` says."""
 
     def __init__(self, name: str, problems: Problems, options: Options) -> None:
         self._name, self._problems, self._date_order = name, problems, options.date_order
-        self._table = Table(name, problems, options, partial(_plan, options=options), frame=_FRAME)
+        plan = partial(_plan, options=options)
+        self._table = Table(name, problems, options, plan, frame=_FRAME, on_frame=self._take_constants)
+        self._heads: list[tuple[int, dict[str, float]]] = []  # constants, and the line from which they hold
 
     def feed(self, data: bytes, arrival_ns: int | None = None) -> list[Batch]:
         """The rows that `data` completes."""
-        return [samples for samples in map(self._samples, self._table.feed(data)) if len(samples)]
+        return self._batches(self._table.feed(data))
 
     def finish(self) -> list[Batch]:
         """The last row, if it is whole."""
-        return [samples for samples in map(self._samples, self._table.finish()) if len(samples)]
+        return self._batches(self._table.finish())
 
     def state(self) -> State:
         """All that is remembered, as JSON values."""
-        return self._table.state()
+        return self._table.state() | {"constants": [[line, dict(head)] for line, head in self._heads]}
 
     def restore(self, state: State) -> None:
         """Carry on from `state`."""
         self._table.restore(state)
+        self._heads = [(line, dict(head)) for line, head in state.get("constants", ())]
+
+    def _take_constants(self, line: str, number: int) -> None:
+        found = {key: float(value) for key, value in _CONSTANT.findall(line.lower())}
+        if "lnv01" in found:
+            self._heads.append((number, found))
+        elif found and self._heads:
+            self._heads.append((number, self._heads[-1][1] | found))
+
+    def _batches(self, parts: list[Part[_Layout]]) -> list[Batch]:
+        batches: list[Batch] = [samples for samples in map(self._samples, parts) if len(samples)]
+        del self._heads[:-1]
+        return batches
+
+    def _fill_constants(self, rows: _Rows, part: Part[_Layout]) -> None:
+        """Give each scan the constants printed before it, if its AOT agrees with them."""
+        implied = _implied_ln_v0(rows, part.layout.channels)
+        latest = np.searchsorted([line for line, _ in self._heads], part.line) - 1
+        for index in np.unique(latest[latest >= 0]).tolist():
+            head, fits = self._heads[index][1], latest == index
+            for key, ln_v0 in implied.items():
+                fits &= ~(np.abs(ln_v0 - head.get(key, np.inf)) > _HEAD_TOLERANCE * rows["am"])
+            for key, value in head.items():
+                rows.fill(key, value, fits)
 
     def _samples(self, part: Part[_Layout]) -> Samples:
         rows, channels = _Rows(part), part.layout.channels
@@ -100,20 +139,23 @@ class MicrotopsDecoder:
         cause = "SZA is not that of the row's date, time and place; row skipped"
         remedy = "keep these as the instrument wrote them (month first, UTC), and leave date_order unset"
         self._count("wrong_sun", part.line[~dated], f"{cause}; {remedy}")
+        self._fill_constants(rows, part)
         v0, unfit = _own_v0(rows, channels, time)
         cause = "the LNV constants do not give the row's AOT, so they are not used; give a calibration"
         self._count("wrong_constants", part.line[unfit & dated], cause)
+        signal = np.column_stack([rows[f"sig{name}"] for name in channels])
+        dark = ~(signal > _LEAST_SIGNAL_MV).any(axis=1)
+        signal[dark & np.isnan(list(v0.values())).all(axis=0)] = np.nan  # it missed the sun, whatever V0 is
         return Samples(
             time=time,
             channels=channels,
-            signal=np.column_stack([rows[f"sig{name}"] for name in channels]),
+            signal=signal,
             to_irradiance=np.full(len(time), np.nan),
             extra=_extra(rows, channels) | v0,
         ).take(dated)
 
     def _count(self, cause: str, lines: IntArray, message: str) -> None:
-        if len(lines):
-            self._problems.add(cause, f"{self._name} line {lines[0]}: {message}", len(lines))
+        self._problems.add_lines(cause, f"{self._name} line", lines, message)
 
 
 def _extra(rows: _Rows, channels: tuple[int, ...]) -> dict[str, FloatArray]:
@@ -139,23 +181,28 @@ def _dated(time: IntArray, rows: _Rows, *, may_swap: bool) -> tuple[IntArray, Fl
     return np.where(swap, other, time), np.where(swap, swapped, as_read)
 
 
+def _implied_ln_v0(rows: _Rows, channels: tuple[int, ...]) -> dict[str, FloatArray]:
+    """Each aerosol channel's LNV, from the instrument's AOT = (LNV - ln(SIG · SDCORR)) / AM - Rayleigh."""
+    latitude, implied = np.clip(rows["latitude"], -90, 90), {}
+    worked_out = np.any([np.abs(rows[f"aot{name}"]) > 0 for name in channels], axis=0)  # not all zeros
+    for number, name in enumerate(channels, 1):
+        if gives_aod(name):
+            depth = rows[f"aot{name}"] + rayleigh_optical_depth(name, rows["pressure"], latitude, 0.0)
+            scaled = rows[f"sig{name}"] * rows["sdcorr"]
+            sound = (scaled > _LEAST_SIGNAL_MV) & worked_out
+            implied[f"lnv0{number}"] = np.log(np.where(sound, scaled, np.nan)) + rows["am"] * depth
+    return implied
+
+
 def _own_v0(
     rows: _Rows, channels: tuple[int, ...], time: IntArray
 ) -> tuple[dict[str, FloatArray], BoolArray]:
-    """The instrument's constants as extra columns, and the rows whose AOT contradicts them.
-
-    It works out AOT = (LNV - ln(SIG · SDCORR)) / AM - Rayleigh. Where LNV is missing, this gives it.
-    """
-    latitude, ln_v0, unfit = np.clip(rows["latitude"], -90, 90), {}, np.zeros(len(time), bool)
+    """The instrument's constants as extra columns, and the rows whose AOT contradicts them."""
+    implied, ln_v0, unfit = _implied_ln_v0(rows, channels), {}, np.zeros(len(time), bool)
     for number, name in enumerate(channels, 1):
-        ln_v0[name] = rows[f"lnv0{number}"]
-        if gives_aod(name):
-            air = rayleigh_optical_depth(name, rows["pressure"], latitude, 0.0)
-            scaled, aot = rows[f"sig{name}"] * rows["sdcorr"], rows[f"aot{name}"]
-            sound = (scaled > _LEAST_SIGNAL_MV) & (aot > 0)
-            implied = np.log(np.where(sound, scaled, np.nan)) + rows["am"] * (aot + air)
-            unfit |= np.abs(implied - ln_v0[name]) > _AOT_TOLERANCE * rows["am"]
-            ln_v0[name] = np.where(np.isnan(ln_v0[name]), implied, ln_v0[name])
+        stated, from_aot = rows[f"lnv0{number}"], implied.get(f"lnv0{number}", np.nan)
+        unfit |= (np.abs(from_aot - stated) > _AOT_TOLERANCE * rows["am"]) & (rows[f"aot{name}"] != 0)
+        ln_v0[name] = np.where(np.isnan(stated), from_aot, stated)
     # LNV is defined with the instrument's own, rough, square of the sun's distance.
     squared = sun_position(time, 0.0, 0.0, 0.0).distance_au ** 2
     scale = squared / np.where(np.abs(rows["sdcorr"] - squared) < _SDCORR_TOLERANCE, rows["sdcorr"], squared)

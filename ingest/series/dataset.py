@@ -14,7 +14,7 @@ from ingest.decoders.netcdf.datasets import (
     times,
     values,
 )
-from ingest.problems import InputError, Problems
+from ingest.problems import InputError, Problems, UnusableFile
 from ingest.series import names
 from ingest.series.records import AodFile, in_time_order, observations
 from ingest.series.text import flag_bits
@@ -34,7 +34,7 @@ def read_dataset(path: Path, content: bytes, problems: Problems) -> AodFile:
             name = str(getattr(dataset, "instrument", "")).strip()
             return AodFile(path, {name: _series(dataset, str(path), problems)}, problems)
     except Unreadable:
-        raise InputError(f"{path}: the netCDF file is cut off or damaged; copy it again") from None
+        raise UnusableFile(f"{path}: the netCDF file is cut off or damaged; copy it again") from None
 
 
 def _exported(dataset: Dataset, place: str, problems: Problems) -> dict[str, Observations]:
@@ -70,7 +70,7 @@ def _series(dataset: Dataset, place: str, problems: Problems) -> Observations:
     along = next((each.dimensions for each, name, _ in meant if names.is_aod(name) and each.ndim), None)
     time = times(dataset, along[0], place) if along else None
     if time is None or not (known := time != NO_TIME).any():
-        raise InputError(f"{place}: no AOD found; expected variables such as aot_500 or aod_500 along time")
+        raise UnusableFile(f"{place}: no AOD found; expected variables such as aot_500 or aod_500 along time")
     if not known.all():
         problems.add("bad_time", f"{place}: a row has no time; row skipped", int((~known).sum()))
     columns = {

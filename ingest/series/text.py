@@ -10,6 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from ingest.decoders.base import Options
+from ingest.files import nothing_usable
 from ingest.problems import InputError, Problems
 from ingest.series import names
 from ingest.series.records import AodFile, in_time_order, observations
@@ -62,7 +63,7 @@ def read_text(path: Path, content: bytes, problems: Problems, options: Options) 
     if not parts:
         causes = [problem.first for cause, problem in problems.by_cause.items() if cause != "no_header"]
         wanted = 'a header such as "time,aod_440,aod_870" and rows under it, or an AERONET file of AOD'
-        raise InputError("; ".join(causes) or f"{path}: no AOD found; expected {wanted}")
+        raise nothing_usable("; ".join(causes) or f"{path}: no AOD found; expected {wanted}", problems)
     title = decode(Lines(str(path), Problems(), options.encoding).feed(content[:_TITLE_BYTES]).data)
     default_name, site = _site(title) or ("", {})
     spelt, found = list(words.places), defaultdict(list)
@@ -140,6 +141,7 @@ def _plan(header: Header, options: Options, words: _Words) -> _Layout | None:
     stamp = (*date[:1], *clock[:1])
     options = _time_options([keys[index] for index in stamp], options)
     return _Layout(
+        extra_cells=True,
         columns=tuple(column for column, _ in columns.values()),
         meanings=tuple((name, factor) for name, (_, factor) in columns.items()),
         time=_time_reader(stamp, options),

@@ -100,6 +100,7 @@ class Layout:
     columns: tuple[Column, ...]
     time: Callable[[Sequence[str]], int]  # from all the cells of a row; may raise `BadRow`
     time_columns: tuple[int, ...]  # those that `time` looks at
+    extra_cells: bool = False  # its rows may all end in cells that the header does not name
     headerless: bool = False  # the line that it was planned from is the first row
     # The short cut for large blocks. It gets the first of `time_columns` where that is in ISO 8601 (read as
     # UTC unless it has an offset) and the values of `columns`, and gives what `time` would, or `NO_TIME` to

@@ -16,7 +16,7 @@ from typing import Any, Literal
 import pandas as pd
 
 from ingest.decoders.base import Options
-from ingest.problems import InputError
+from ingest.problems import InputError, Problems, UnusableFile, merged, usable
 from ingest.series import AodFile, read_aod_file
 from ingest.text.cells import BadRow
 from ingest.text.times import parse_time
@@ -96,13 +96,16 @@ def aod_files(aod: object, argument: str, timezone: str | None, date_order: str 
     """Files and DataFrames of AOD, with a warning for whatever they lost."""
     keys = {"navigation": {"timezone": timezone, "date_order": date_order}}
     options, files = reading_options(checked(keys, "the options").navigation), list[AodFile]()
-    parts = _listed(aod, argument)
+    parts, skipped = _listed(aod, argument), Problems()
     for number, part in enumerate(parts):
         if isinstance(part, pd.DataFrame):
             files.append(frame_as_file(part, f"{argument}[{number}]" if parts[1:] else argument, options))
         else:
-            files += [read_aod_file(each, options) for each in paths(part, argument)]
-    warn(message for file in files for message in file.problems.messages())
+            with suppress(UnusableFile):  # another part may be usable
+                files += usable(paths(part, argument), lambda each: read_aod_file(each, options), skipped)
+    if not files:
+        raise InputError("\n".join(skipped.messages()))
+    warn([*skipped.messages(), *merged(message for file in files for message in file.problems.messages())])
     return files
 
 

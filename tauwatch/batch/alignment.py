@@ -99,6 +99,7 @@ def align_files(inputs: Inputs, station: Station, progress: Progress = lambda _:
             else:
                 collector.add(batch)
         collector.work_off(ended=True)
+        inputs.check_usable()
     alignment = align(collector.collection, setup.instrument.band, setup.instrument.mounting)
     flips = {
         key: None if wrong is None else wrong != (quantity in station.flipped)

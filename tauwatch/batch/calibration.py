@@ -118,10 +118,9 @@ def _weather(pipeline: Pipeline, beams: Beams) -> Navigation:
 
 
 def _problems(inputs: Inputs, builder: BeamBuilder) -> list[str]:
-    tallies = [*(file.problems for file in inputs.files()), builder.problems]
     spoilt = (
         f"{each.instrument}: {each.summary} Those rows are left out. {each.action}"
         for each in builder.setup.diagnosis.findings
         if each.cause in SPOILS_BEAMS and each.margins
     )
-    return [*dict.fromkeys(message for tally in tallies for message in tally.messages()), *spoilt]
+    return [*inputs.problems(builder.problems), *spoilt]

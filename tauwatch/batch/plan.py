@@ -8,7 +8,7 @@ from typing import Any
 from ingest.decoders.led.multichannel import same_serial
 from ingest.files import InputFile
 from ingest.formats import formats_of
-from ingest.problems import InputError
+from ingest.problems import InputError, usable
 from tauwatch.batch.process import Inputs
 from tauwatch.config.instrument_keys import InstrumentSection
 from tauwatch.config.load import checked, load_config
@@ -68,8 +68,11 @@ def plan(paths: Sequence[Path], overrides: Overrides, making: Path | None = None
     )
     inputs, unlisted = Inputs(), dict[str, InstrumentSection]()
     serials: dict[str, str] = {}
-    for path in dict.fromkeys(paths):
-        owner = owner_of(path, config, base, overrides.instrument)
+
+    def owned(path: Path) -> tuple[Path, Owner]:
+        return path, owner_of(path, config, base, overrides.instrument)
+
+    for path, owner in usable(dict.fromkeys(paths), owned, inputs.skipped):
         if owner.model is None:
             options = station.navigation_options
             inputs.navigation.append(InputFile(path, options, formats_of(None, options)))
@@ -90,10 +93,14 @@ def plan(paths: Sequence[Path], overrides: Overrides, making: Path | None = None
         setup, files = inputs.instruments[section.name]
         files.append(InputFile(path, setup.options, formats_of(setup.model, setup.options)))
     if not inputs.instruments:
-        raise InputError(
+        lack = (
             "these files hold only navigation and weather; add the radiometer's files,"
             " or if a table's beam is not called dni, name it in a config's columns"
         )
+        for file in inputs.navigation:  # a radiometer's file that is cut short may not show whose it is
+            next(file.usable_batches(), None)
+        causes = inputs.unusable()
+        raise InputError("\n".join(causes if len(causes) == len(set(paths)) else [*causes, lack]))
     return replace(station, setups=tuple(setup for setup, _ in inputs.instruments.values())), inputs
 
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from ingest.decoders.table.records import WRONG_UNIT
 from ingest.files import InputFile
-from ingest.problems import InputError, Problems
+from ingest.problems import InputError, Problems, merged
 from processing.arrays import MINUTE, iso_date
 from processing.calibration.transfer import near_pairs
 from processing.records import Observations, Quantity, Readings, Samples
@@ -39,10 +39,27 @@ class Inputs:
 
     navigation: list[InputFile] = field(default_factory=list)
     instruments: dict[str, tuple[Setup, list[InputFile]]] = field(default_factory=dict)
+    skipped: Problems = field(default_factory=Problems)  # the files that are nobody's
 
     def files(self) -> list[InputFile]:
         """All of them."""
         return self.navigation + [file for _, files in self.instruments.values() for file in files]
+
+    def problems(self, *others: Problems) -> list[str]:
+        """The warnings on what has been read, and those of other tallies."""
+        tallies = self.skipped, *(file.problems for file in self.files())
+        own = merged(message for tally in tallies for message in tally.messages())
+        return list(dict.fromkeys([*own, *(m for tally in others for m in merged(tally.messages()))]))
+
+    def unusable(self) -> list[str]:
+        """Why each of the files gave nothing that has been found to."""
+        tallies = self.skipped, *(file.problems for file in self.files() if file.unusable)
+        return [message for tally in tallies for message in tally.messages()]
+
+    def check_usable(self) -> None:
+        """Once they are read: no usable file of any radiometer is an error."""
+        if all(file.unusable for _, files in self.instruments.values() for file in files):
+            raise InputError("\n".join(self.unusable()))
 
 
 @dataclass
@@ -77,8 +94,7 @@ def processed(
     outcome, references = Outcome([], []), ReferenceFiles(station)
     references.refresh()
     with measured(inputs, station, progress) as pipeline:
-        tallies: list[Problems] = [file.problems for file in inputs.files()]
-        tallies += [builder.problems for builder in pipeline.builders.values()]
+        tallies = [builder.problems for builder in pipeline.builders.values()]
         plain = diagnose_all(pipeline, references)
         tallies += [references.problems, _unpaired(references, plain)]
         affected = any(builder.setup.diagnosis.margins for builder in pipeline.builders.values())
@@ -88,7 +104,7 @@ def processed(
                 days = (pipeline.observe(builder, day) for day in builder.beams.days())
                 observations = Observations.join([seen for seen in days if seen])
             outcome.observed.append((builder.setup, observations))
-        outcome.problems = list(dict.fromkeys(message for tally in tallies for message in tally.messages()))
+        outcome.problems = inputs.problems(*tallies)
         if not outcome.observed:
             raise InputError(
                 "\n".join([*outcome.problems, "the radiometer's files hold no whole observation"])
@@ -120,7 +136,12 @@ def navigated(inputs: Inputs, station: Station, progress: Progress) -> Iterator[
             for batch in batches:
                 if isinstance(batch, Readings):
                     add_readings(pipeline, batch)
-        yield pipeline
+        try:
+            yield pipeline
+        except InputError as error:  # a skipped file may be the reason
+            untold = [cause for cause in inputs.unusable() if cause not in str(error)]
+            error.args = ("\n".join([*untold, str(error)]),)
+            raise
 
 
 @contextmanager
@@ -147,6 +168,7 @@ def measured(inputs: Inputs, station: Station, progress: Progress) -> Iterator[P
             if not (located or _has_track(pipeline)) and builder.beams.days():
                 raise InputError(_no_position(setup, inputs))
             _check_coverage(pipeline, builder)
+        inputs.check_usable()
         yield pipeline
 
 
@@ -186,7 +208,7 @@ def _by_instrument(inputs: Inputs, progress: Progress) -> Generator[Samples | Re
 
 def _batches(file: InputFile, progress: Progress) -> Iterator[Samples | Readings]:
     done = 0
-    for batch in file.batches():
+    for batch in file.usable_batches():
         if wrong := file.problems.by_cause.get(WRONG_UNIT):  # the rows before it may be wrong too
             raise InputError(wrong.first)
         yield batch
@@ -204,7 +226,7 @@ def in_time_order(files: list[InputFile], progress: Progress) -> Iterator[Sample
         batches = _batches(file, progress)
         held = list(islice(batches, _HELD_BLOCKS if small else 0))
         if len(files) > 1:
-            peek = held if small else file.batches(_PEEK_BYTES)
+            peek = held if small else file.usable_batches(_PEEK_BYTES)
             start = next((_start(batch) for batch in peek if isinstance(batch, Samples) and len(batch)), 0)
             del peek
             yield start, None
@@ -214,8 +236,8 @@ def in_time_order(files: list[InputFile], progress: Progress) -> Iterator[Sample
             elif isinstance(batch, Readings):
                 yield start, batch
 
-    merged = heapq.merge(*map(blocks, sorted(files, key=lambda file: file.path)), key=lambda block: block[0])
-    return (batch for _, batch in merged if batch is not None)
+    ordered = heapq.merge(*map(blocks, sorted(files, key=lambda file: file.path)), key=lambda block: block[0])
+    return (batch for _, batch in ordered if batch is not None)
 
 
 def _start(samples: Samples) -> int:

@@ -4,7 +4,7 @@ from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 
-from ingest.problems import InputError
+from ingest.problems import InputError, Problems, merged, usable
 from ingest.series import read_aod_file
 from processing.instrument import Sector
 from processing.shadowband.obstructions import BEARING
@@ -19,17 +19,18 @@ from tauwatch.store.database import read_store
 def tally_files(paths: Sequence[Path], warn: Callable[[str], None]) -> dict[str, Tally]:
     """By instrument. One file is in memory at a time."""
     tallies: dict[str, Tally] = defaultdict(Tally)
-    for path in dict.fromkeys(paths):
-        file = read_aod_file(path)
-        for message in file.problems.messages():
-            warn(message)
+    skipped, messages = Problems(), list[str]()
+    for file in usable(dict.fromkeys(paths), read_aod_file, skipped):
+        messages += file.problems.messages()
         if not any(BEARING in o.extra for o in file.instruments.values()):
             raise InputError(
-                f"{path}: no row has {BEARING}; run `tauwatch process` again, with the ship's heading"
+                f"{file.path}: no row has {BEARING}; run `tauwatch process` again, with the ship's heading"
             )
         for name, o in file.instruments.items():
             aod = o.aod[:, o.channels.index(_nearest(o.channels))]
             tallies[name or "table"].add(o.time, o.flags, o.longitude, o.column(BEARING), o.sza_deg, aod)
+    for message in merged([*skipped.messages(), *messages]):
+        warn(message)
     return tallies
 
 

@@ -17,6 +17,7 @@ from tauwatch.cli import (
     operate,
     phase,
     regression,
+    rejected,
     reprocess,
     series,
     service,
@@ -36,7 +37,7 @@ app = Commands(
 )
 _TOPICS: dict[str, list[Callable[..., None]]] = {
     "Try it": [service.demo, operate.simulate, operate.replay],
-    "Run a station": [operate.init, operate.check, service.run, operate.status],
+    "Run a station": [operate.init, operate.check, service.run, operate.status, rejected.rejected],
     "Process and publish": [
         files.process,
         reprocess.reprocess,
@@ -57,7 +58,10 @@ _TOPICS: dict[str, list[Callable[..., None]]] = {
 }
 for _topic, _commands in _TOPICS.items():
     for _command in _commands:
-        app.command(rich_help_panel=_topic)(_command)
+        _on_files = _topic in ("Process and publish", "Calibrate")
+        app.command(rich_help_panel=_topic)(
+            rejected.with_rejected_option(_command) if _on_files else _command
+        )
 app.add_typer(calibration.app, name="calibration", rich_help_panel="Calibrate")
 app.add_typer(alerts.app, name="alerts", rich_help_panel="Run a station")
 app.add_typer(grafana.app, name="grafana", rich_help_panel="Run a station")

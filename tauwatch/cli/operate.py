@@ -83,11 +83,14 @@ def replay(
     """Send recorded files to a source, as if they were live."""
     import asyncio
 
+    from ingest.problems import Problems
     from ingest.sources.address import TcpAddress
     from tauwatch.batch.replay import playback, routes
     from tauwatch.publish import terminal
 
-    factor, planned = playback.parse_speed(speed), routes.plan(files, to, config, instrument)
+    skipped = Problems()
+    factor, planned = playback.parse_speed(speed), routes.plan(files, to, config, instrument, skipped)
+    o.warn_of(skipped.messages())
     width = max(len(str(route.recording.path)) for route in planned)
     for route in planned:
         how = " as NMEA" if route.recording.binary and not route.own_file else ""

@@ -19,16 +19,14 @@ def fit_regression(
     import numpy as np
 
     from ingest.problems import InputError
-    from ingest.series import read_aod_file
+    from ingest.series import read_aod_files
     from processing.arrays import MINUTE
     from tauwatch.batch.regression import regression_lines
     from tauwatch.batch.series import one_instrument
 
     if np.isnan(window):
         raise InputError("--window is not a number; give minutes")
-    files = [read_aod_file(path) for path in (ours, *reference)]
-    for problem in (message for file in files for message in file.problems.messages()):
-        o.warn(problem)
+    files = read_aod_files([ours], o.warn) + read_aod_files(reference, o.warn)
     _, own = one_instrument(files[:1], instrument, "--instrument")
     if np.isnan(own.column("baod")).all():
         raise InputError(f"{ours} has no baod; give what `tauwatch process` made of a pyrheliometer's files")

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option
 
-from ingest.problems import InputError
+from ingest.problems import InputError, is_listening
 from tauwatch.cli import options as o
 
 if TYPE_CHECKING:
@@ -50,6 +50,8 @@ def reprocess(
 
     if jobs and scheduler:
         raise InputError("--jobs is for this computer and --scheduler for a cluster; give one of them")
+    if is_listening() and not paths:
+        raise InputError("--rejected is for files; `tauwatch rejected` lists what the journal holds")
     if work is not None and not work.is_dir():
         raise InputError(f"--work: {work} is not a folder; create it first")
     problems, report = reprocess_to_csv(

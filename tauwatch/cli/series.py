@@ -91,7 +91,7 @@ def compare(
         raise InputError(f"--window is {window:g}; give minutes from 0 to {comparison.LONGEST_WINDOW_MIN}")
     if plot:
         check_output(plot, [ours, *references])
-    first, *rest = _read([ours, *references], date_order, timezone, encoding)
+    [first], rest = (_read(paths, date_order, timezone, encoding) for paths in ([ours], references))
     own = comparison.Side(*one_instrument([first], instrument, "--instrument"), first.daily)
     other = comparison.Side(
         *one_instrument(rest, reference_instrument, "--reference-instrument"), comparison.are_daily(rest)
@@ -115,18 +115,15 @@ def _read(
 ) -> list["AodFile"]:
     """The files, with a warning for whatever they lost."""
     from ingest.decoders.base import Options
-    from ingest.series import read_aod_file
+    from ingest.series import read_aod_file, read_aod_files
 
     options = Options(
         encoding=encoding, date_order=date_order.value if date_order else None, timezone=timezone
     )
     try:
-        files = [read_aod_file(path, options) for path in paths]
+        return read_aod_files(paths, o.warn, lambda path: read_aod_file(path, options))
     except InputError as error:  # the readers name the config's keys
         message = (
             str(error).replace("set date_order", "set --date-order").replace("set timezone", "set --timezone")
         )
         raise InputError(message) from None
-    for message in (message for file in files for message in file.problems.messages()):
-        o.warn(message)
-    return files

@@ -30,7 +30,7 @@ def align(
     station, inputs = plan(files, overrides)
     with progress_bar(sum(file.size for file in inputs.files())) as progress:
         found = align_files(inputs, station, progress)
-    o.warn_of(dict.fromkeys(message for file in inputs.files() for message in file.problems.messages()))
+    o.warn_of(inputs.problems())
     print(json.dumps(found.as_json(), indent=2) if as_json else "\n".join(found.config_lines()))
     if plot is not None:
         from tauwatch.publish.plots.mounting import draw_alignment

@@ -11,7 +11,7 @@ from ingest.decoders.table.decoder import by_position
 from ingest.decoders.table.formats import TABLE_MODEL, Content, content
 from ingest.files import InputFile, read_head
 from ingest.formats import HEAD_BYTES, PLAIN, PLUGINS, formats_of, recognise, unknown_format
-from ingest.problems import InputError
+from ingest.problems import InputError, UnusableFile
 from processing.models import MODELS
 from tauwatch.config.instrument_keys import InstrumentSection
 from tauwatch.config.plugins import installed_models, load_installed
@@ -95,7 +95,7 @@ def _plugin_model(path: Path, head: bytes, config: Config) -> str:
     if len(models) > 1:
         raise InputError(f"{path}: the plug-ins {' and '.join(models)} read it; name its model in a config")
     if not models:
-        raise InputError("\n".join([_unknown(path, config), *filter(None, refusals.values())]))
+        raise UnusableFile("\n".join([_unknown(path, config), *filter(None, refusals.values())]))
     return models[0]
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from ingest.decoders.base import Options
 from ingest.files import InputFile, read_head
 from ingest.formats import HEAD_BYTES, recognise
-from ingest.problems import InputError
+from ingest.problems import InputError, UnusableFile
 from ingest.series import AodFile, read_aod_file
 from processing.calibration.bursts import lowest_of_bursts
 from processing.models import MODELS
@@ -71,5 +71,5 @@ def _retrieved(path: Path) -> AodFile:
         builder.beams.save(0)
         days = [seen for day in builder.beams.days() if (seen := pipeline.observe(builder, day))]
     if not days:
-        raise InputError("\n".join([*file.problems.messages(), f"{path} holds no scan; download it again"]))
+        raise UnusableFile("\n".join([*file.problems.messages(), f"{path} holds no scan; download it again"]))
     return AodFile(path, {setup.name: Observations.join(days)}, file.problems)

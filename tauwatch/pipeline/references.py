@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ingest.problems import InputError, Problems
+from ingest.problems import InputError, Problems, UnusableFile
 from ingest.series.records import in_time_order
 from processing.arrays import DAY
 from processing.calibration.bursts import LONGEST_BURST_NS, LONGEST_PAUSE_NS, lowest_of_bursts
@@ -30,10 +30,11 @@ class ReferenceFiles:
         self._read: dict[Path, tuple[Stamp, list[Observations]]] = {}
         self.rows: Observations | None = None
         self.problems = Problems()
+        self._unusable: dict[Path, str] = {}
         self.digests: dict[int, str] = {}  # by UTC day since 1970: differs once the day's reference does
 
     def refresh(self, on_error: Callable[[InputError], None] | None = None) -> bool:
-        """Read what is new, and say whether anything was. Without `on_error`, a bad file is an error."""
+        """Read what is new, and say whether anything was. Without `on_error`, one file must be usable."""
         stamps = {path: stamp(path) for path in self._paths(strict=on_error is None)}
         if stamps == {path: then for path, (then, _) in self._read.items()}:
             return False
@@ -42,6 +43,8 @@ class ReferenceFiles:
             known = before.get(path)
             self._read[path] = known if known and known[0] == now else (now, self._rows(path, on_error))
         parts = [rows for _, each in self._read.values() for rows in each]
+        if on_error is None and stamps and all(path in self._unusable for path in stamps):
+            raise InputError("\n".join(self._unusable.values()))
         self.rows = in_time_order(parts) if parts else None
         self.digests = {} if self.rows is None else dict(_digests(self.rows))
         return True
@@ -55,12 +58,16 @@ class ReferenceFiles:
         try:
             file = read_reference_file(path)
         except InputError as error:
-            if on_error is None:
+            if on_error is not None:
+                on_error(error)
+            elif isinstance(error, UnusableFile):
+                self._unusable[path] = str(error)
+                self.problems.skip_file(error)
+            else:
                 raise
-            on_error(error)
             return []
         for message in file.problems.messages():
-            self.problems.add(message, message)
+            self.problems.keep(message)
         return list(file.instruments.values())
 
 

@@ -1,6 +1,7 @@
 """An archive of files as the origin of a reprocessing."""
 
 import os
+from collections import deque
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -8,7 +9,7 @@ from pathlib import Path
 from ingest.decoders.base import Options
 from ingest.files import InputFile, read_head
 from ingest.formats import formats_of
-from ingest.problems import InputError
+from ingest.problems import InputError, is_listening
 from processing.spans import Span
 from tauwatch.batch.plan import Overrides, plan
 from tauwatch.batch.process import in_time_order
@@ -60,6 +61,9 @@ class Archive:
         if not self.files:
             raise InputError("\n".join([*self.problems, f"{paths[0]} holds no file that tauwatch can read"]))
         self.station, self._sorted = plan(self.files, overrides)
+        self.problems += self._sorted.skipped.messages()
+        for file in self._sorted.files() if is_listening() else ():  # the workers' faults are not heard here
+            deque(file.usable_batches(), maxlen=0)
         self.wanted = self.station.setups
 
     def decode(self, workshop: Workshop, beams: Span) -> list[Piece]:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ingest.problems import InputError
+from ingest.problems import InputError, merged
 from processing.arrays import DAY, date_and_minute, iso_time
 from processing.flags import flag_names, quality
 from processing.records import Observations, Quantity
@@ -125,7 +125,7 @@ def reprocess(origin: Origin, period: Span, workshop: Workshop) -> Reprocessed:
         extents,
         Catalogue(measured),
         Catalogue(observed),
-        list(dict.fromkeys(problems)),
+        merged(problems),
         whole_days(period),
     )
 

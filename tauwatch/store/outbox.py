@@ -118,6 +118,11 @@ class Outbox:
         query = "SELECT line, reason FROM outbox_set_aside WHERE destination = ? ORDER BY id DESC"
         return [Rejection(*row) for row in self._db.execute(query, (destination,))]
 
+    def all_set_aside(self) -> list[tuple[str, Rejection]]:
+        """The same for every destination, oldest first."""
+        query = "SELECT destination, line, reason FROM outbox_set_aside ORDER BY id"
+        return [(name, Rejection(line, reason)) for name, line, reason in self._db.execute(query)]
+
     def destinations(self) -> list[str]:
         """Every destination with entries waiting, whether or not it is still configured."""
         query = "SELECT destination FROM outbox_totals WHERE entries > 0 ORDER BY destination"

@@ -109,6 +109,7 @@ def _plan(header: Header) -> _Layout | None:
         columns=(direct, *found.values()),
         time=partial(_time, time_columns, _HOURS_FROM_UTC[header.keys[time_columns[-1]]]),
         time_columns=time_columns,
+        extra_cells=True,
         quantities=tuple(found),
     )
 

@@ -98,7 +98,7 @@ class SurfradDecoder:
         longitude = _longitudes(self._place, time + (lag_s * SECOND).astype(np.int64), values[:, 0])
         if (lost := np.isnan(longitude)).any():
             cause = "the zenith angle does not fit the time and the header's place; row skipped"
-            self._problems.add("bad_zenith", f"{self._name} line {lines[lost][0]}: {cause}", int(lost.sum()))
+            self._problems.add_lines("bad_zenith", f"{self._name} line", lines[lost], cause)
         if lost.all():
             return []
         ones = np.ones(len(time))

@@ -10,7 +10,7 @@ import numpy as np
 from ingest.decoders.base import Batch
 from ingest.decoders.netcdf.datasets import NO_TIME, Dataset, Variable, attribute, times, values
 from ingest.decoders.readings import impossible
-from ingest.problems import InputError, Problems
+from ingest.problems import InputError, Problems, UnusableFile
 from processing.arrays import FloatArray
 from processing.records import Quantity, Readings, Series
 
@@ -119,7 +119,7 @@ def read_navigation(dataset: Dataset, place: str, problems: Problems) -> list[Ba
         kept = ~(np.isnan(value) | wrong | untimed)
         found[quantity] = Series(time=time[kept], value=value[kept])
     if not found:
-        raise InputError(
+        raise (InputError if refusals else UnusableFile)(
             refusals[0]
             if refusals
             else f"{place}: no position, attitude or weather along a time axis; "

@@ -98,6 +98,7 @@ def plan(header: Header, options: Options) -> TableLayout | None:
         time=clock.time,
         time_columns=clock.columns,
         quick_time=(lambda time, _: time) if quick else None,
+        extra_cells=header.separator != SPACES and not headerless,
         headerless=headerless,
         fields=fields,
         light=Light(fields, options) if fields.has_signal else None,

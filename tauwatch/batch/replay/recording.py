@@ -41,6 +41,11 @@ class Recording:
         self.binary, self._marked = is_whole_file(head), marked_encoding(head)
         self.problems = Problems()  # what could not be sent
 
+    def check_usable(self) -> None:
+        """A binary file must be whole. Text is sent as it is, since the service may make more of it."""
+        if self.binary:
+            next(self._file.batches(), None)
+
     def whole(self) -> Iterator[Piece]:
         """The file at once, at the time of its first record."""
         start = min((int(rows.time.min()) for rows in _rows(list(self._file.batches()))), default=0)

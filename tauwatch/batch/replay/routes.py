@@ -8,7 +8,7 @@ from pathlib import Path
 
 from ingest.decoders.base import Options
 from ingest.formats import formats_of
-from ingest.problems import InputError
+from ingest.problems import InputError, Problems, usable
 from ingest.sources.address import Address, SerialAddress, TailAddress
 from ingest.sources.send import file_for
 from ingest.sources.url import parse_source
@@ -30,18 +30,28 @@ class Route:
 
 
 def plan(
-    paths: Sequence[Path], to: str | None, config_path: Path | None, instrument: str | None
+    paths: Sequence[Path],
+    to: str | None,
+    config_path: Path | None,
+    instrument: str | None,
+    skipped: Problems | None = None,
 ) -> list[Route]:
-    """Every file to `to`, or else by its content to a source of the config."""
+    """Every usable file to `to`, or else by its content to a source of the config."""
     if to is None and config_path is None:
         raise InputError("say where to send: --to SOURCE (such as tail:incoming/), or --config station.toml")
     config = load_config(config_path) if config_path else None
     routes: list[Route] = []
-    for path in dict.fromkeys(paths):
+
+    def opened(path: Path) -> tuple[Recording, list[str]]:
         if config is not None and config_path is not None:
             recording, urls = _configured(config, config_path.absolute().parent, path, instrument)
         else:
             recording, urls = Recording(path, Options()), []
+        recording.check_usable()
+        return recording, urls
+
+    for recording, urls in usable(dict.fromkeys(paths), opened, skipped or Problems()):
+        path = recording.path
         if to is None and config_path is not None:
             address = _chosen(
                 path, [parse_source(url, config_path.absolute().parent, broker_password) for url in urls]

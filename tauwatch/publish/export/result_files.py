@@ -4,12 +4,14 @@ import re
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import partial
+from itertools import chain, count
 from pathlib import Path
 
-from ingest.files import read_head
+from ingest.files import nothing_usable, read_head
 from ingest.formats import HEAD_BYTES, NO_OPTIONS
 from ingest.gunzip import Gunzip
-from ingest.problems import InputError, Problems
+from ingest.problems import InputError, Problems, usable
+from ingest.problems import merged as merged_messages
 from ingest.series.text import MOST_CHANNELS, MOST_INSTRUMENTS, flag_bits
 from ingest.text import table as text
 from ingest.text.cells import BadRow, shown
@@ -32,12 +34,19 @@ def file_table(
 ) -> Table:
     """The wanted rows of the files. `merged` is empty, and must stay open while they are used."""
     names: set[str] = set()
-    for number, path in enumerate(paths):
-        reader = _Reader(path)
-        merged.add(number, reader.rows())
+    skipped, messages, numbers = Problems(), list[str](), count()
+
+    def started(path: Path) -> tuple[int, _Reader, Iterator[Result]]:
+        number, reader = next(numbers), _Reader(path)
+        rows = reader.rows()
+        return number, reader, chain([next(rows)], rows)
+
+    for number, reader, found in usable(paths, started, skipped):
+        merged.add(number, found)
         names |= reader.names
-        for message in reader.problems.messages():
-            warn(message)
+        messages += reader.problems.messages()
+    for message in merged_messages([*skipped.messages(), *messages]):
+        warn(message)
     present = merged.instruments()
     if len(present) > MOST_INSTRUMENTS:
         raise InputError(f"{paths[0]}: over {MOST_INSTRUMENTS} instruments; check the column of that name")
@@ -56,8 +65,8 @@ def _drop_repeats(merged: MergedResults, paths: Sequence[Path], warn: Callable[[
             f"{paths[first]} and {paths[second]} give different results for {instrument} at"
             f" {iso_time(time_ns)}; give only the file that is to be published"
         )
-    if count := merged.drop_repeats():
-        warn(f"{count} rows stand in more than one file; each is taken once")
+    if repeats := merged.drop_repeats():
+        warn(f"{repeats} rows stand in more than one file; each is taken once")
 
 
 @dataclass
@@ -83,7 +92,8 @@ class _Reader:
         if empty:
             causes = [each.first for cause, each in self.problems.by_cause.items() if cause != "no_header"]
             wanted = "time, instrument, quality and flags, as `tauwatch process` and `screen` write them"
-            raise InputError("; ".join(causes) or f"{self.path}: no results found; expected columns {wanted}")
+            lack = f"{self.path}: no results found; expected columns {wanted}"
+            raise nothing_usable("; ".join(causes) or lack, self.problems)
 
     def _parts(self) -> Iterator[text.Part[Layout]]:
         read_head(self.path, HEAD_BYTES)  # it explains a file that is missing, empty or of another kind

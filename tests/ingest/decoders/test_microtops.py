@@ -94,3 +94,15 @@ def test_pieces_and_restarts_change_nothing(data, table, read):
     pieced, whole = Samples.join(parts), read(table)[0]
     assert pieced.time.tolist() == whole.time.tolist()
     np.testing.assert_array_equal(pieced.by_channel("own_v0"), whole.by_channel("own_v0"))
+
+
+@pytest.mark.parametrize("newer", [False, True])
+def test_the_constants_at_the_head_are_used_where_they_fit(data, read, newer):
+    text = (data / "microtops/NRE20160610.log").read_text()
+    samples, problems = read(text.replace("LNV02=6.823", "LNV02=6.923") if newer else text)
+    lit = (samples.signal > 2).all(axis=1)
+    v0 = samples.by_channel("own_v0")[lit]
+    assert not problems
+    assert np.isfinite(v0[:, :4]).all()  # also where AOT is zero or below
+    np.testing.assert_allclose(np.median(np.log(v0[:, :4]), axis=0), [6.918, 6.823, 6.949, 6.533], atol=0.005)
+    assert np.isfinite(v0[:, 4]).mean() == pytest.approx(not newer, abs=0.01)
