@@ -131,7 +131,7 @@ class Records:
             row = int(foreign.argmax())
             fault = f"dni is {signal[row][known[row]].max():g}, brighter than the sun"
             remedy = f"if it is in another unit, set unit to {SPECTRAL_EXAMPLES}"
-            self._report(line[row], f"{fault}; {remedy}", foreign, suspect)
+            self._report(line, row, f"{fault}; {remedy}", foreign, suspect, "dni is brighter than the sun")
         return foreign | suspect
 
     def _checked(self, field: Field, line: IntArray, column: FloatArray) -> FloatArray:
@@ -150,7 +150,8 @@ class Records:
             row = int((foreign if foreign.any() else bad).argmax())
             fault = f"{shown(field.label)} is {column[row]:g}, which {name} cannot be"
             remedy = f"if it is in another unit, set units.{name} to {kind.examples}"
-            self._report(line[row], f"{fault}; {remedy if foreign.any() else 'left out'}", bad, suspect)
+            message = f"{fault}; {remedy if foreign.any() else 'left out'}"
+            self._report(line, row, message, bad, suspect, f"{shown(field.label)} is impossible for {name}")
         return np.where(good & ~suspect, column * scale.factor + scale.offset, np.nan)
 
     def _suspect(self, field: Field, foreign: BoolArray, likely: BoolArray) -> BoolArray:
@@ -166,9 +167,12 @@ class Records:
         self.unit_suspicion[field.meaning.name] = suspicion
         return suspect
 
-    def _report(self, line: int, message: str, bad: BoolArray, suspect: BoolArray) -> None:
+    def _report(self, line: IntArray, row: int, message: str, bad: BoolArray, suspect: BoolArray, others: str) -> None:
+        """`message` is about one `row`, and `others` about the rest of the bad ones."""
         cause = WRONG_UNIT if (bad & suspect).any() else "impossible_value"
-        self._problems.add(cause, f"{self._name} {self._place} {line}: {message}", int(bad.sum()))
+        place = f"{self._name} {self._place}"
+        each = ((f"{place} {n}: {message if n == line[row] else others}", "") for n in line[bad])
+        self._problems.add(cause, f"{place} {line[row]}: {message}", int(bad.sum()), each=each)
 
 
 def _named(fields: Fields, name: str) -> list[Field]:

@@ -105,4 +105,4 @@ def test_the_constants_at_the_head_are_used_where_they_fit(data, read, newer):
     assert not problems
     assert np.isfinite(v0[:, :4]).all()  # also where AOT is zero or below
     np.testing.assert_allclose(np.median(np.log(v0[:, :4]), axis=0), [6.918, 6.823, 6.949, 6.533], atol=0.005)
-    assert np.isfinite(v0[:, 4]).mean() == pytest.approx(not newer, abs=0.01)
+    assert np.isfinite(v0[:, 4]).mean() == pytest.approx(0 if newer else 1, abs=0.01)

@@ -73,7 +73,8 @@ def test_an_empty_file_beside_a_good_one(case):
 
 @pytest.mark.parametrize("command", [["process"], ["reprocess", "--jobs=1"]])
 def test_unusable_files_change_no_result(unusable, tmp_path, command):
-    unusable.remove("folder") if "reprocess" in command else None  # it reads folders
+    if "reprocess" in command:
+        unusable.remove("folder")  # it reads folders
     succeed("process", "good.csv", SITE, "--out", "alone.csv")
     done = succeed(*command, *unusable, "good.csv", SITE, "--out", "all.csv", "--rejected", "r.csv")
     assert_one_warning_each(done.stderr, unusable)
@@ -121,7 +122,8 @@ def test_midc_rows_that_are_all_too_long(case, tmp_path):
     (tmp_path / "cut.txt").write_text(path.read_text().replace(",-7999,-7999,0", ""))
     with pytest.warns(tauwatch.TauwatchWarning, match="8 cells where the header has 5") as caught:
         found = tauwatch.process(path, site=(32, -111))
-    assert (len(caught), (found["quality"] == "clear").sum()) == (1, 60)
+    assert sum("midc.txt" in str(each.message) for each in caught) == 1
+    assert (found["quality"] == "clear").sum() == 60
     pd.testing.assert_frame_equal(found, tauwatch.process("cut.txt", site=(32, -111)))
 
 
