@@ -144,8 +144,10 @@ class MicrotopsDecoder:
         cause = "the LNV constants do not give the row's AOT, so they are not used; give a calibration"
         self._count("wrong_constants", part.line[unfit & dated], cause)
         signal = np.column_stack([rows[f"sig{name}"] for name in channels])
-        dark = ~(signal > _LEAST_SIGNAL_MV).any(axis=1)
-        signal[dark & np.isnan(list(v0.values())).all(axis=0)] = np.nan  # it missed the sun, whatever V0 is
+        aerosol = np.array([gives_aod(name) for name in channels])
+        lit = signal * np.nan_to_num(rows["sdcorr"], nan=1.0)[:, None] > _LEAST_SIGNAL_MV
+        known = np.isfinite(np.column_stack(list(v0.values())))
+        signal[~((lit | known) & aerosol).any(axis=1) & aerosol.any()] = np.nan  # it missed the sun
         return Samples(
             time=time,
             channels=channels,

@@ -36,7 +36,11 @@ def listed_in(path: Path, others: Sequence[Path]) -> Iterator[None]:
 
     def note(fault: Rejected) -> None:
         kind, _, number = fault.place.partition(" ")
-        key = os.path.realpath(fault.source), fault.cause, kind or fault.reason * (fault.cause != "unusable_file")
+        key = (
+            os.path.realpath(fault.source),
+            fault.cause,
+            kind or fault.reason * (fault.cause != "unusable_file"),
+        )
         with lock:
             if int(number or 0) > reached.get(key, -1) and os.path.lexists(fault.source):
                 reached[key] = int(number or 0)

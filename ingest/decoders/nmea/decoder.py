@@ -284,7 +284,9 @@ class NmeaDecoder:
             where = np.unique(lines[causes == cause])
             text = sentences.line_text(line := int(where[0]))[:_QUOTED_BYTES].decode("latin-1")
             message = f"{self._name} line {first_line + line}: {text!a} {EXPLANATIONS[cause]}"
-            self._problems.add(cause.name.lower(), message, len(where))
+            texts = ((n, sentences.line_text(n).decode("latin-1")) for n in map(int, where))
+            each = ((f"{self._name} line {first_line + n}: {EXPLANATIONS[cause]}", t) for n, t in texts)
+            self._problems.add(cause.name.lower(), message, len(where), each=each)
             if cause is Fault.AMBIGUOUS_DATE:
                 self._memory.refusal = self._memory.refusal or message
 

@@ -167,7 +167,9 @@ class Records:
         self.unit_suspicion[field.meaning.name] = suspicion
         return suspect
 
-    def _report(self, line: IntArray, row: int, message: str, bad: BoolArray, suspect: BoolArray, others: str) -> None:
+    def _report(
+        self, line: IntArray, row: int, message: str, bad: BoolArray, suspect: BoolArray, others: str
+    ) -> None:
         """`message` is about one `row`, and `others` about the rest of the bad ones."""
         cause = WRONG_UNIT if (bad & suspect).any() else "impossible_value"
         place = f"{self._name} {self._place}"

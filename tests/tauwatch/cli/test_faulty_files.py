@@ -2,14 +2,18 @@
 
 import gzip
 import time
+from contextlib import closing
+from sqlite3 import connect
 
 import pandas as pd
 import pytest
 
 import tauwatch
 from ingest.problems import InputError
+from tauwatch.store.database import DATABASE
+from tauwatch.store.outbox import Batch, Outbox, Rejection
 from tests.support.commands import succeed
-from tests.support.station import Service, write_config
+from tests.support.station import Service, stored_results, write_config
 from tests.support.station import tauwatch as run
 from tests.support.waiting import wait_until
 
@@ -134,13 +138,15 @@ def test_a_dark_microtops_scan_draws_no_advice_on_v0(case):
 
 
 @pytest.mark.parametrize("name", ["MicroTOPSnre20161028.TXT", "NRE20160610.csv", "NRE20160610.log"])
-def test_real_microtops_downloads_draw_no_warning_and_lose_no_channel_unflagged(data, name):
+def test_real_microtops_downloads_draw_no_warning_and_keep_a_negative_channel(data, name):
     done = succeed("process", data / "microtops" / name, "--out", "aod.csv")
     found = pd.read_csv("aod.csv")
     assert not done.stderr
     assert not found["flags"].str.contains("no_calibration").any()
-    lacking = found[["aod_440", "aod_500", "aod_675", "aod_870"]].isna().any(axis=1)
-    assert found["flags"][lacking & (found["quality"] == "clear")].str.contains("implausible|suspect").all()
+    # The instrument's own AOT at 440 nm is below zero in all of these.
+    below_zero = found[found["time"].between("2013-01-17T15:45", "2013-01-17T17")]
+    assert (len(below_zero), (below_zero["aod_440"] < 0).sum()) == (15, 15)
+    assert not (below_zero["quality"] == "clear").any()
 
 
 def test_copies_of_a_log_give_one_warning_and_every_line_is_listed(tmp_path):
@@ -170,13 +176,6 @@ def test_the_list_outlasts_a_failure_and_replaces_no_other_file(tmp_path):
 
 
 def test_a_station_lists_what_it_rejected_and_what_influxdb_refused(tmp_path):
-    from contextlib import closing
-    from sqlite3 import connect
-
-    from tauwatch.store.database import DATABASE
-    from tauwatch.store.outbox import Batch, Outbox, Rejection
-    from tests.support.station import stored_results
-
     (tmp_path / "good.csv").write_text(HEADER + rows(0, 30) + "@sum,1\n" + rows(30, 60))
     config = write_config(
         tmp_path,
