@@ -7,6 +7,7 @@ holds. Each day is summed up once; the findings follow from all the summaries to
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 
+from processing.arrays import DAY
 from processing.atmosphere.half_days import half_days
 from processing.calibration.langley.fit import langleys
 from processing.diagnosis.ageing import AGEING
@@ -19,7 +20,7 @@ from processing.diagnosis.feeds.position_conflict import POSITION_CONFLICT
 from processing.diagnosis.feeds.stuck_attitude import STUCK_ATTITUDE
 from processing.diagnosis.feeds.stuck_position import STUCK_POSITION
 from processing.diagnosis.feeds.stuck_signal import STUCK_SIGNAL
-from processing.diagnosis.finding import Confirmation, Diagnosis, Finding
+from processing.diagnosis.finding import Cause, Confirmation, Diagnosis, Finding
 from processing.diagnosis.record import Check, Day, HalfDay, Record, Summary
 from processing.diagnosis.reference.check import REFERENCE
 from processing.diagnosis.time_and_place.check import TIME_AND_PLACE
@@ -100,8 +101,16 @@ def diagnose(record: Record, failed: Failed | None = None) -> Diagnosis:
         if spoilt:
             record = replace(record, half_days=[half.without(spoilt) for half in record.half_days])
         diagnosis = Diagnosis(
-            diagnosis.findings + new.findings,
+            tuple(old for old in diagnosis.findings if not _explained(old, new)) + new.findings,
             diagnosis.v0_margins + new.v0_margins,
             diagnosis.confirmations + new.confirmations,
         )
     return diagnosis
+
+
+def _explained(finding: Finding, later: Diagnosis) -> bool:
+    """Columns that close once they are swapped do so only under the right sun."""
+    periods = (each.span.widened(DAY) for each in later.findings if each.explains_light)
+    return finding.cause == Cause.TIME_OR_PLACE and any(
+        start <= finding.span.start and finding.span.end <= end for start, end in periods
+    )

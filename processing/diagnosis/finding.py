@@ -48,6 +48,7 @@ class Finding:
     aod_effect: float | None = None  # with the sun at its highest; None where it has no bound
     values: Mapping[str, float] = field(default_factory=dict)  # further numbers, for programs
     firm: bool = True  # False: enough to keep an alert firing, but not to raise one
+    explains_light: bool = False  # the beam is another column, so its course says nothing of time or place
     common_only: bool = False  # it measures what all channels share, and leaves their own errors open
     margins: tuple[Margin, ...] = ()
     correction: tuple[Constant, ...] = ()  # the V0 that would put it right, to be proposed

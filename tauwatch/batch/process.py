@@ -189,7 +189,7 @@ def _check_coverage(pipeline: Pipeline, builder: BeamBuilder) -> None:
     for day in beams.days():
         if (found := beams.read(*day)) is not None and np.isfinite(found.latitude).any():
             return
-    if (ours := beams.extent()) and (theirs := fixes.extent()):
+    if (ours := beams.extent()) and (theirs := fixes.extent()) and not fixes.holds(*ours):
         builder.problems.add("not_covered", uncovered_warning(builder.setup.name, ours, theirs))
 
 

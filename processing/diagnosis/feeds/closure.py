@@ -163,6 +163,7 @@ def find(summaries: Sequence[Summary], record: Record, earlier: Diagnosis) -> It
             action=f"Exchange {swap} in the file's header, or under the instrument's `columns`."
             if swap
             else "Check the sensors, the tracker and `columns`; leave out a bad ghi or dhi.",
+            explains_light="dni" in swap,
             margins=ep.withholding(period, Flag.SUSPECT_CHANNEL if channels else Flag.SUSPECT_CALIBRATION),
         )
 

@@ -30,6 +30,7 @@ def test_global_given_as_direct(cases):
     rows, (finding,) = run(cases / "global-given-as-direct/swapped.csv", site=(32, -111, 0))
     assert not unrejected(rows.flags).any()
     assert "dni and ghi swapped" in finding.explanation
+    assert not (rows.flags & Flag.SUSPECT_TIME_OR_PLACE).any()
 
 
 def test_v0_of_another_unit(cases):
