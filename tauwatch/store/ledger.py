@@ -1,14 +1,27 @@
 """One instrument's calibration record, and what follows from it. Entries are only ever added."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Literal
+from typing import Any, Literal
 
 from processing.diagnosis.record import Event
 from processing.v0 import ALWAYS, Calibration, Constant, Period
 
-Kind = Literal["file", "import", "lamp", "langley", "correction", "rollback", "cleaning", "hardware"]
+Kind = Literal[
+    "file",
+    "import",
+    "lamp",
+    "langley",
+    "correction",
+    "rollback",
+    "cleaning",
+    "hardware",
+    "note",
+    "bad",
+    "settings",
+    "rename",
+]
 EVENTS: tuple[Kind, ...] = ("cleaning", "hardware")
 CONFIG, AUTOMATIC = "the config", "auto_calibrate"  # who, where it was no person
 FEWEST_FITS = 6
@@ -25,6 +38,9 @@ class Entry:
     source: str = ""  # the file or the fits that the constants come from
     constants: tuple[Constant, ...] = ()
     at_ns: int | None = None  # when the event took place, or the constants were last measured
+    until_ns: int | None = None  # the end of a bad period, which begins at `at_ns`
+    channels: tuple[int, ...] = ()  # of a bad period; none: all
+    details: dict[str, Any] = field(default_factory=dict, hash=False)  # JSON values, by kind
     undoes: int | None = None
     number: int = 0  # from 1, given by `Ledger.adding`
 
