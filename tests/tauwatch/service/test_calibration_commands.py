@@ -1,6 +1,5 @@
 import csv
 import math
-from dataclasses import replace
 
 import pytest
 from typer.testing import CliRunner
@@ -9,29 +8,14 @@ from ingest.instrument_tables import read_calibration
 from ingest.problems import InputError
 from processing.atmosphere.spectra import passband
 from processing.models import GUVIS_3511
-from processing.spans import Span
 from tauwatch.cli import app
-from tauwatch.store import half_days
-from tauwatch.store.database import open_store
 from tauwatch.store.ledger_file import LedgerFile
 from tests.support import polarstern
 from tests.support.commands import succeed
-from tests.support.langley_records import season
 from tests.support.station import Service, csv_results, influx_results, stored_results, write_config
 from tests.support.waiting import wait_until
 
 WHY = 'salt, "=cmd" \\ and [bold]more'
-
-
-def remember_langleys(state, factor):
-    """Give the service the fits of ten clear days in May, which the real files are too short for."""
-    lamp = read_calibration(polarstern.folder() / "v0.csv")
-    fits = season({constant.channel: constant.v0 * factor for constant in lamp.constants}, 20)
-    with open_store(state) as db:
-        (real,) = wait_until(lambda: half_days.newest(db, "guvis", 1), 60)
-        evidence = replace(real.evidence, start_ns=fits[0].start_ns, end_ns=fits[0].end_ns)
-        span = Span(evidence.start_ns, evidence.end_ns)
-        half_days.replace_day(db, "guvis", span, [half_days.HalfDay(True, fits, evidence)])
 
 
 def test_accept_and_rollback_reach_influxdb_whether_or_not_the_service_runs(tmp_path, influx, batch_results):
@@ -49,12 +33,10 @@ def test_accept_and_rollback_reach_influxdb_whether_or_not_the_service_runs(tmp_
 
     with Service(config) as service:
         wait_until(lambda: influx_results(influx) == batch_results, 60)
-        remember_langleys(state, 1.05)
         calibration("event", "hardware", "--at", "2018-04-30", "--note", "new diffuser")
-        wait_until(lambda: LedgerFile(state).proposal("guvis"), 60)
-        assert ["510", "207.516", "0.8%", "20", "+5.0%", "+0.0244"] in [
-            line.split() for line in calibration("show").splitlines()
-        ]
+        (change,) = wait_until(lambda: LedgerFile(state).proposal("guvis"), 60).changes
+        assert change.channel == 665 and 1.035 < change.v0 / 153.011 < 1.055  # 0.04 of AOD at air mass 1.12
+        assert ["665", f"{change.v0:g}"] in [line.split()[:2] for line in calibration("show").splitlines()]
         assert "running service" in calibration("accept", "--who", "the mate", "--why", WHY)
         assert (
             "from the station's store" in succeed("process", *files, "--config", config, "--out", out).output
@@ -66,18 +48,18 @@ def test_accept_and_rollback_reach_influxdb_whether_or_not_the_service_runs(tmp_
         assert service.stop() == 0
     assert "Traceback" not in service.log()
     old, new = next((batch_results[at][1], v) for at, (quality, v) in accepted.items() if quality == "clear")
-    gain = (new["aod_510"] - old["aod_510"]) * old["airmass"] / math.log(1.05)
-    assert 1 <= gain < 1.45  # the correction for the aureole grows with the AOD
+    gain = (new["aod_665"] - old["aod_665"]) * old["airmass"] / math.log(change.v0 / 153.011)
+    assert abs(gain - 1) < 0.02  # one channel hardly moves the correction for the aureole
 
     assert "points delivered" in calibration("rollback", 4, "--why", "it was right")
     assert stored_results(state) == accepted == influx_results(influx)
     with out.open() as file:
         (version,) = {row["calibration_version"] for row in csv.DictReader(file)}
     assert {point["calibration_version"] for point in influx.query("SELECT * FROM aod")} == {version}
-    points = influx.query("SELECT * FROM calibration WHERE channel = '510'")
-    assert [point["v0"] for point in points] == [197.634, 207.516] * 2
+    points = influx.query("SELECT * FROM calibration WHERE channel = '665'")
+    assert [point["v0"] for point in points] == [153.011, change.v0] * 2
     last = [points[-1][field] for field in ("version", "method", "who", "why")]
-    assert last == [version, "langley", "the mate", WHY]
+    assert last == [version, "correction", "the mate", WHY]
 
     influx.stop()
     assert "stay queued" in calibration("event", "cleaning", "--at", "2018-06-02 12:00", "--note", "rinsed")
@@ -88,7 +70,7 @@ def test_accept_and_rollback_reach_influxdb_whether_or_not_the_service_runs(tmp_
         wait_until(lambda: len(influx.query("SELECT * FROM calibration_event")) == 7)
     events = [(each["kind"], each["rolled_back"]) for each in influx.query("SELECT * FROM calibration_event")]
     assert events[:3] == [("hardware", False), ("cleaning", False), ("file", False)]
-    assert events[3:] == [("langley", True), ("rollback", True), ("rollback", False), ("rollback", False)]
+    assert events[3:] == [("correction", True), ("rollback", True), ("rollback", False), ("rollback", False)]
     assert f"version {version}" in calibration("show", version)
 
 
