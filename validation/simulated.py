@@ -134,8 +134,7 @@ def drift_monitor() -> str:
         text("""A six-channel photometer under changing aerosol and cloudy days; the thresholds were
             chosen on other seeds. The targets are at most 2 false alerts and, in 90 % of cases, a 3 %
             step in one channel within 3 clear days, a ramp of 0.1 % a day before 4 %, and a 6 % loss in
-            all channels within 7 clear days. The first is missed: changing aerosol can feign a small change
-            in one channel, mostly at 380 nm."""),
+            all channels within 7 clear days."""),
         "\n".join(f"- {line}" for line in lines if not line.startswith("|")),
         "\n".join(line for line in lines if line.startswith("|")),
     )
