@@ -102,6 +102,8 @@ def _tls(address: MqttAddress) -> ssl.SSLContext:
         file.open("rb").close()  # ssl does not say which one is missing
     try:
         context = ssl.create_default_context(cafile=address.ca)
+        if address.ca:  # Python 3.13 refuses an authority with no key usage, as `openssl req -x509` makes it
+            context.verify_flags &= ~ssl.VERIFY_X509_STRICT
         if address.cert:
             context.load_cert_chain(address.cert, address.key, password="")
     except ssl.SSLError:

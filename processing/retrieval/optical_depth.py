@@ -26,7 +26,7 @@ from processing.retrieval.file_constants import (
 from processing.retrieval.fine_and_coarse import fine_and_coarse
 from processing.retrieval.margins import MOST_ADDED_U95, Margin, RowMargins, by_row, withheld_flags
 from processing.retrieval.transmittance import Transmittance, half_or_more, transmittance
-from processing.retrieval.uncertainty import Budget, aod_uncertainty
+from processing.retrieval.uncertainty import Budget, Part, aod_uncertainty
 from processing.retrieval.water import retrieved_water_cm, water_column
 from processing.shadowband.obstructions import obstruction_flags
 from processing.v0 import Calibration
@@ -127,8 +127,13 @@ def _retrieve(
         gas_variance=dry.variance + wet.variance,
         findings_u95=added,
     )
+    negative = aod < -budget.total()
+    flags |= half_or_more(negative, known) * Flag.NEGATIVE_AOD.value
+    # No true AOD is below zero, so a lone channel that is has shown its own error.
+    negative &= unrejected(flags)[:, None]
+    flags |= negative.any(axis=1) * Flag.SUSPECT_CHANNEL.value
+    budget = Budget({**budget.parts, Part.FINDINGS: added + np.where(negative, -aod, 0)})
     u95, withheld = budget.total(), added > MOST_ADDED_U95
-    flags |= half_or_more(aod < -u95, known) * Flag.NEGATIVE_AOD.value
     flags |= withheld_flags(against, known, withheld)
     aod, u95, known = np.where(withheld, np.nan, aod), np.where(withheld, np.nan, u95), known & ~withheld
     circumsolar_ratio = 1 - np.exp(measured - slant)
