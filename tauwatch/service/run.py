@@ -22,6 +22,7 @@ from tauwatch.service.engine import Engine
 from tauwatch.service.health import Monitor
 from tauwatch.service.intake import Intake
 from tauwatch.service.metrics import health_points
+from tauwatch.service.resend import Resender
 from tauwatch.service.retention import MEGABYTE, forget_idle_streams, keep_spare, tidy, use_spare
 from tauwatch.service.settings import Settings
 from tauwatch.service.status import STATUS_KEY, Status
@@ -43,6 +44,7 @@ BREATH_S = 0.05  # between two turns of recomputing history, for the sources and
 CHECKS_SHARE, CHECKS_BURST_S = 0.12, 5.0  # of a core; and the work that a quiet time saves up
 CHECKS_IDLE_S = 0.5
 LAST_CHECKS_S = 2.0  # what a shutdown gives to findings and their rows
+RESEND_S = 0.2  # between two pieces of history
 REPORT_S = 5.0
 PUBLISH_HEALTH_S = 30.0
 TIDY_S = 300.0
@@ -163,6 +165,7 @@ class _Service:
         yield "housekeeping", self._keep_house
         yield "alerts", self._watch
         yield "calibration review", self._watch_calibration
+        yield "resending", self._resend
         yield from self._alerting.jobs()
 
     async def _process(self) -> NoReturn:
@@ -233,6 +236,13 @@ class _Service:
                 self._wake_deliveries()
             rest_s = duty.rest_s(started_s, time.monotonic())
             await asyncio.sleep(max(rest_s, BREATH_S if worked else CHECKS_IDLE_S))
+
+    async def _resend(self) -> NoReturn:
+        resender = Resender(self._db, self._settings, self._outbox)
+        while True:
+            if busy := resender.step(time.time_ns()):
+                self._wake_deliveries()
+            await asyncio.sleep(RESEND_S if busy else IDLE_S)
 
     def _tidy(self, status: Status) -> None:
         received = sum(source.bytes for source in status.sources)  # a catch-up outruns the timer

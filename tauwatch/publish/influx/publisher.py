@@ -34,12 +34,16 @@ class Publisher:
             result = revision.result
             if revision.earlier is None:
                 self._note_latency(result)
-            points = result_points(self.station, revision, margins.get(result.instrument, ()))
-            groups = {"": points, **retractions(self.station, revision)}
-            for destination, final_only in self._final_only.items():
-                for part, points in groups.items() if revision.final or not final_only else ():
-                    key = f"{result.time_ns}{part} {result.instrument}"
-                    self._outbox.put(destination, key, result.time_ns, encoded(points))
+            self.result(revision, margins.get(result.instrument, ()))
+
+    def result(self, revision: Revision, margins: Iterable[Margin]) -> None:
+        """Queue one result, given the margins that may have flagged it."""
+        result = revision.result
+        groups = {"": result_points(self.station, revision, margins), **retractions(self.station, revision)}
+        for destination, final_only in self._final_only.items():
+            for part, points in groups.items() if revision.final or not final_only else ():
+                key = f"{result.time_ns}{part} {result.instrument}"
+                self._outbox.put(destination, key, result.time_ns, encoded(points))
 
     def calibration(self, instrument: str, ledger: Ledger, published: Container[int]) -> None:
         """Queue the entries whose `made_ns` is new, and those that they may have rolled back or restored."""
