@@ -70,6 +70,7 @@ class Flag(IntFlag):
     WATER_FROM_SISTER = 1 << 55
     WATER_FROM_HUMIDITY = 1 << 56
     ASSUMED_ANGSTROM = 1 << 57
+    MARKED_BAD = 1 << 58
     PROVISIONAL = 1 << 60  # set only on export
 
 

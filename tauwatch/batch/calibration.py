@@ -103,7 +103,7 @@ def _days(builder: BeamBuilder, margin_ns: int, if_broadband: str) -> Iterator[t
     for day in builder.beams.days():
         if (beams := builder.beams.read(day.start - margin_ns, day.end + margin_ns)) is None:
             continue
-        beams = without(beams, builder.setup.diagnosis.spoiling)
+        beams = without(beams, (*builder.setup.diagnosis.spoiling, *builder.setup.marked_bad))
         if np.isnan((narrow := spectral(beams)).signal).all() and narrow.channels != beams.channels:
             broadband = True
         else:

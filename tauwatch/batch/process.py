@@ -97,7 +97,7 @@ def processed(
         tallies = [builder.problems for builder in pipeline.builders.values()]
         plain = diagnose_all(pipeline, references)
         tallies += [references.problems, _unpaired(references, plain)]
-        affected = any(builder.setup.diagnosis.margins for builder in pipeline.builders.values())
+        affected = any(builder.setup.margins for builder in pipeline.builders.values())
         for name, observations in plain.items():
             builder = pipeline.builders[name]
             if affected:

@@ -10,6 +10,7 @@ from ingest.instrument_tables import read_calibration, read_cosine_response
 from ingest.problems import InputError
 from processing.diagnosis.finding import Diagnosis
 from processing.diagnosis.record import Event
+from processing.flags import Flag
 from processing.instrument import (
     Atmosphere,
     Channel,
@@ -26,6 +27,7 @@ from processing.models import MODELS
 from processing.records import Quantity
 from processing.retrieval.aerosol_class import Thresholds
 from processing.retrieval.broadband.conversion import LEE_KIM
+from processing.retrieval.margins import Margin
 from processing.v0 import Calibration
 from tauwatch.config.instrument_keys import InstrumentSection, ReadingSection
 from tauwatch.config.schema import Config
@@ -48,6 +50,17 @@ class Setup:
     reference: bool = False  # the others are checked against it
     events: tuple[Event, ...] = ()  # from the ledger
     diagnosis: Diagnosis = Diagnosis()  # noqa: RUF009 (it is frozen)
+    logged: tuple[Margin, ...] = ()  # what the logbook says against its rows
+
+    @property
+    def margins(self) -> tuple[Margin, ...]:
+        """All that is known against its rows."""
+        return (*self.diagnosis.margins, *self.logged)
+
+    @property
+    def marked_bad(self) -> tuple[Margin, ...]:
+        """The periods that no check or calibration may see."""
+        return tuple(margin for margin in self.logged if margin.flags & Flag.MARKED_BAD.value)
 
 
 @dataclass(frozen=True)

@@ -7,10 +7,11 @@ import numpy as np
 
 from processing.arrays import DAY
 from processing.atmosphere.ancillary import BORROWED_WATER_HOLDS_NS
+from processing.atmosphere.gases import gives_aod
 from processing.flags import REJECTED, Flag
 from processing.records import Observations, Quantity, Readings, Samples, Series
 from processing.retrieval.aerosol_class import classify
-from processing.retrieval.margins import Margin, by_row
+from processing.retrieval.margins import Margin, by_row, without
 from processing.retrieval.optical_depth import retrieve
 from processing.screening.screen import LOOK_AHEAD_NS, LOOK_BACK_NS, screen
 from processing.spans import Span, merged
@@ -82,7 +83,14 @@ class Pipeline:
             self.platform.navigation(WEATHER, covered),
             self._borrowed_water(setup, covered, with_findings),
         )
-        margins = setup.diagnosis.margins if with_findings else ()
+        margins = setup.margins if with_findings else setup.marked_bad
+        # A margin acts on AOD alone, and would leave the water band's product standing.
+        if water_bands := [
+            replace(margin, channels=named)
+            for margin in (setup.logged if with_findings else setup.marked_bad)
+            if (named := tuple(nm for nm in margin.channels if nm and not gives_aod(nm)))
+        ]:
+            beams = without(beams, water_bands)
         retrieved = retrieve(
             beams,
             setup.instrument,

@@ -10,6 +10,7 @@ from processing.diagnosis.checks import Failed, diagnose, half_days_of, summaris
 from processing.diagnosis.finding import Diagnosis
 from processing.diagnosis.record import Day, HalfDay, Record, Summary
 from processing.records import Observations
+from processing.retrieval.margins import without
 from processing.spans import Span
 from tauwatch.config.station import Setup, Station
 from tauwatch.pipeline.beam_builder import BeamBuilder
@@ -46,7 +47,7 @@ def sum_up(
         return DaySummary({}, ())
     day = Day(
         span=span,
-        beams=beams,
+        beams=without(beams, setup.marked_bad) if setup.marked_bad else beams,
         observations=seen,
         instrument=setup.instrument,
         calibration=setup.calibration,

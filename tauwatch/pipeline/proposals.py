@@ -14,8 +14,9 @@ from processing.diagnosis.record import HalfDay
 from processing.v0 import ALWAYS, Calibration, Constant
 from tauwatch.config.station import Setup
 from tauwatch.pipeline.corrections import from_findings
-from tauwatch.store.ledger import AUTOMATIC, FEWEST_FITS, Change, Entry, Ledger, Proposal, layered, more_fits
+from tauwatch.store.ledger import AUTOMATIC, FEWEST_FITS, Change, Entry, Ledger, Proposal, more_fits
 from tauwatch.store.ledger_file import LedgerFile
+from tauwatch.store.v0_layers import layered
 
 WINDOW_NS = 60 * DAY  # as ARM's: filters age too much for older fits to count
 AUTO_FEWEST_FITS = 12  # in the median channel
@@ -59,14 +60,17 @@ def consider(store: LedgerFile, setup: Setup, half_days: Sequence[HalfDay], now_
 
 def accept(store: LedgerFile, instrument: str, who: str, why: str, now_ns: int) -> Entry:
     """Put the pending proposal in force."""
+    return store.update(
+        instrument, lambda ledger: ledger.adding(acceptance(ledger, instrument, who, why, now_ns))
+    ).entries[-1]
 
-    def accepted(ledger: Ledger) -> Ledger:
-        if ledger.proposal is None:
-            reason = f": it is waiting for {ledger.awaited()}" if ledger.awaited() else ""
-            raise InputError(f"{instrument} has no proposal to accept{reason}")
-        return ledger.adding(_entry(ledger.proposal, who, why, now_ns))
 
-    return store.update(instrument, accepted).entries[-1]
+def acceptance(ledger: Ledger, instrument: str, who: str, why: str, now_ns: int) -> Entry:
+    """The entry that would put it in force."""
+    if ledger.proposal is None:
+        reason = f": it is waiting for {ledger.awaited()}" if ledger.awaited() else ""
+        raise InputError(f"{instrument} has no proposal to accept{reason}")
+    return _entry(ledger.proposal, who, why, now_ns)
 
 
 def _entry(proposal: Proposal, who: str, why: str, now_ns: int) -> Entry:
@@ -99,10 +103,10 @@ def _from_langleys(ledger: Ledger, langleys: Sequence[Langley], start_ns: int) -
     count = int(median([estimate.n for estimate in estimates] or [0]))
     if count < FEWEST_FITS:
         versions = ledger.versions()
-        outdated = not versions or versions[-1].entry.time_ns < (ledger.period_start_ns() or ALWAYS)
+        outdated = not versions or ledger.lacks_v0_since_swap or _is_older_than_hardware(ledger)
         return None, more_fits(count) if outdated else ""
     estimates = [estimate for estimate in estimates if estimate.n >= FEWEST_FITS]
-    present = _holding(ledger.origins, last_ns)
+    present = _holding(ledger.own_constants(last_ns), last_ns)
     if not any(_differs(estimate, present.get(estimate.channel)) for estimate in estimates):
         return None, ""
     for refused in _refused(ledger, start_ns):
@@ -115,6 +119,11 @@ def _from_langleys(ledger: Ledger, langleys: Sequence[Langley], start_ns: int) -
     changes = tuple(_change(estimate, present.get(estimate.channel)) for estimate in estimates)
     proposal = Proposal(changes, start_ns if began or not present else first_ns, first_ns, last_ns)
     return proposal, _AN_OPERATOR
+
+
+def _is_older_than_hardware(ledger: Ledger) -> bool:
+    newest = ledger.versions()[-1]
+    return max(newest.entry.time_ns, newest.period.start_ns) < (ledger.period_start_ns() or ALWAYS)
 
 
 def _holding(constants: Iterable[Constant], time_ns: int) -> dict[int, Constant]:

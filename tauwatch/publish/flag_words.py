@@ -37,7 +37,7 @@ WORDS = {
     ),
     "no_trusted_channel": (
         "No trusted channel",
-        "A finding, named by another flag, leaves no channel within 0.1.",
+        "A finding or the logbook, named by another flag, leaves no channel within 0.1.",
     ),
     "off_sun": ("Off the sun", "The instrument was not pointing at the sun. Check its tracker."),
     "ship_shadow": ("Sun blocked", "The sun is behind a mast or another known obstruction."),
@@ -85,6 +85,7 @@ WORDS = {
     "water_from_sister": ("Water vapour borrowed", "Another instrument measured the water vapour."),
     "water_from_humidity": ("Water vapour estimated", "The water vapour is estimated from humidity."),
     "assumed_angstrom": ("Ångström exponent assumed", "A broadband beam cannot show the Ångström exponent."),
+    "marked_bad": ("Marked bad", "The logbook marks this period, or a channel in it, as bad."),
     "provisional": ("Provisional", "The cloud screen may still revise this result."),
 }
 _KINDS = {"invalid": "invalid", "cloud": "cloud", "clear": "note"}

@@ -153,7 +153,8 @@ def _with_margins_of(span: Span, setup: Setup) -> Setup:
     """Only what acts on a period, so that its piece outlasts a change of the other findings."""
     start, end = beams_needed(span)
     margins = tuple(m for m in setup.diagnosis.margins if m.span.start <= end and m.span.end >= start)
-    return replace(setup, diagnosis=Diagnosis(v0_margins=margins))
+    logged = tuple(m for m in setup.logged if m.span.start <= end and m.span.end >= start)
+    return replace(setup, diagnosis=Diagnosis(v0_margins=margins), logged=logged)
 
 
 def pieces_for(

@@ -187,7 +187,7 @@ class _Station:
         revisions = diagnoses.revisions(self._db)
         for name, builder in self.pipeline.builders.items():
             if (ledger := self._calibrations.ledger(name)).entries:
-                builder.setup = replace(builder.setup, calibration=ledger.calibration, events=ledger.events())
+                builder.setup = ledger.applied_to(builder.setup)
             if revisions.get(name) != self._revisions.get(name):
                 builder.setup = replace(builder.setup, diagnosis=diagnoses.load(self._db, name))
         self._revisions = revisions

@@ -1,4 +1,4 @@
-"""One instrument's calibration record, and what follows from it. Entries are only ever added."""
+"""One instrument's logbook, and what follows from it. Entries are only ever added."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
@@ -6,7 +6,12 @@ from functools import cached_property
 from typing import Any, Literal
 
 from processing.diagnosis.record import Event
+from processing.flags import Flag
+from processing.retrieval.margins import UNBOUNDED, Margin
+from processing.spans import LATEST, Span
 from processing.v0 import ALWAYS, Calibration, Constant, Period
+from tauwatch.config.station import Setup
+from tauwatch.store.v0_layers import layered, left_behind, uncalibrated
 
 Kind = Literal[
     "file",
@@ -29,7 +34,7 @@ FEWEST_FITS = 6
 
 @dataclass(frozen=True, kw_only=True)
 class Entry:
-    """New constants by some method, a rollback, a cleaning or a change of hardware."""
+    """New constants by some method, a rollback, or something that happened to the instrument."""
 
     kind: Kind
     made_ns: int
@@ -176,32 +181,48 @@ class Ledger:
         )
         return tuple(sorted(found, key=lambda event: event.time_ns))
 
+    @cached_property
+    def swaps(self) -> list[Entry]:
+        """The changes of hardware that stand."""
+        return [entry for entry in self.standing if entry.kind == "hardware"]
+
+    @cached_property
+    def margins(self) -> tuple[Margin, ...]:
+        """The bad periods, and the times in which a unit has no V0 of its own."""
+        bad = (
+            Margin(
+                span=Span(entry.time_ns, entry.until_ns),
+                channels=entry.channels,
+                flags=Flag.MARKED_BAD.value,
+                ln_signal=UNBOUNDED,
+            )
+            for entry in self.standing
+            if entry.kind == "bad" and entry.until_ns is not None
+        )
+        return (*bad, *uncalibrated(self.origins, self.swaps))
+
+    def applied_to(self, setup: Setup) -> Setup:
+        """The instrument with all that its logbook says."""
+        return replace(setup, calibration=self.calibration, events=self.events(), logged=self.margins)
+
+    def own_constants(self, time_ns: int) -> list[Constant]:
+        """Those in force, without the ones that a swap had left behind by some time."""
+        return [c for c, origin in self.origins.items() if not left_behind(c, origin, self.swaps, time_ns)]
+
+    @property
+    def lacks_v0_since_swap(self) -> bool:
+        """Whether the unit now mounted has none of its own."""
+        return any(m.span.end == LATEST and m.flags == Flag.NO_CALIBRATION for m in self.margins)
+
     def period_start_ns(self) -> int | None:
         """The time of the last hardware change."""
-        return max((entry.time_ns for entry in self.standing if entry.kind == "hardware"), default=None)
+        return max((entry.time_ns for entry in self.swaps), default=None)
 
     def awaited(self) -> str:
         """What has to happen before the instrument has a V0 of its present period; "" if nothing."""
         if self.waiting_for is not None:
             return self.waiting_for
-        return "" if self.calibration else more_fits(0)
-
-
-def layered(entries: Iterable[Entry]) -> dict[Constant, Entry]:
-    """The config's file replaces all before it. Other constants replace their channel's from their start."""
-    origins: dict[Constant, Entry] = {}
-    for entry in entries:
-        if entry.kind == "file":
-            origins = {} if entry.constants else {c: e for c, e in origins.items() if e.kind != "file"}
-        starts: dict[int, int] = {}
-        for new in entry.constants:
-            starts[new.channel] = min(new.valid_from_ns, starts.get(new.channel, new.valid_from_ns))
-        origins = {
-            old: origin
-            for old, origin in origins.items()
-            if old.channel not in starts or old.valid_from_ns < starts[old.channel]
-        } | dict.fromkeys(entry.constants, entry)
-    return origins
+        return "" if self.calibration and not self.lacks_v0_since_swap else more_fits(0)
 
 
 def _numbers(constants: Iterable[Constant]) -> set[Constant]:

@@ -16,8 +16,9 @@ from tauwatch.config.station import Setup
 from tauwatch.errors import Failure
 from tauwatch.store.ledger import Entry, Ledger, Proposal, Version
 from tauwatch.store.lock import locked
+from tauwatch.store.v0_layers import PAST_SWAPS, SAME_V0
 
-FORMAT_VERSION = 2  # 1 had no corrections, and is read as it is
+FORMAT_VERSION = 2  # 1 had only calibrations, cleanings and changes of hardware
 FILE_NAME = "ledger.json"
 _LOCK_WAIT_S = 10.0
 _LEDGERS = TypeAdapter(dict[str, Ledger])
@@ -78,9 +79,7 @@ class LedgerFile:
         if not self.ledger(setup.name).entries:
             return setup
         ledger = self.with_file(setup, time.time_ns())
-        return replace(
-            setup, calibration=ledger.calibration, calibration_file=self.path, events=ledger.events()
-        )
+        return replace(ledger.applied_to(setup), calibration_file=self.path)
 
     def enter_file(self, setup: Setup, now_ns: int) -> None:
         """Take in the config's calibration file, if its content is new."""
@@ -94,8 +93,7 @@ class LedgerFile:
         """Undo an entry; without a number, the newest that gave constants."""
 
         def undo(ledger: Ledger) -> Ledger:
-            undoes = _to_undo(ledger, instrument, number)
-            return ledger.adding(Entry(kind="rollback", made_ns=now_ns, who=who, why=why, undoes=undoes))
+            return ledger.adding(rollback(ledger, instrument, number, who, why, now_ns))
 
         return self.update(instrument, undo).entries[-1]
 
@@ -122,7 +120,8 @@ class LedgerFile:
             if values["format"] > FORMAT_VERSION:
                 newer = f"has format {values['format']} and this tauwatch reads up to {FORMAT_VERSION}"
                 raise Failure(f"{self.path} {newer}; upgrade tauwatch")
-            return _LEDGERS.validate_python(values["instruments"])
+            ledgers = _LEDGERS.validate_python(values["instruments"])
+            return ledgers if values["format"] > 1 else {n: _of_format_1(each) for n, each in ledgers.items()}
         except (ValueError, KeyError, TypeError, RecursionError) as error:
             raise Failure(
                 f"{self.path} is damaged ({str(error).splitlines()[0]}); restore it from a backup,"
@@ -159,8 +158,27 @@ class LedgerFile:
             yield
 
 
+def _of_format_1(ledger: Ledger) -> Ledger:
+    """Its V0 took no notice of a change of hardware, and must stay what it was."""
+    if all(entry.kind != "hardware" for entry in ledger.entries):
+        return ledger
+    entries = (
+        replace(entry, details={SAME_V0 if entry.kind == "hardware" else PAST_SWAPS: True})
+        if entry.constants or entry.kind in ("file", "hardware")
+        else entry
+        for entry in ledger.entries
+    )
+    return replace(ledger, entries=tuple(entries))
+
+
 def _with_file(ledger: Ledger, setup: Setup, now_ns: int) -> Ledger:
     return ledger.with_file(setup.calibration, str(setup.calibration_file or ""), now_ns)
+
+
+def rollback(ledger: Ledger, instrument: str, number: int | None, who: str, why: str, now_ns: int) -> Entry:
+    """The entry that would undo another."""
+    undoes = _to_undo(ledger, instrument, number)
+    return Entry(kind="rollback", made_ns=now_ns, who=who, why=why, undoes=undoes)
 
 
 def _to_undo(ledger: Ledger, instrument: str, number: int | None) -> int:
@@ -172,5 +190,5 @@ def _to_undo(ledger: Ledger, instrument: str, number: int | None) -> int:
     if number in ledger.undone:
         raise InputError(f"entry {number} of {instrument} is already rolled back")
     if not 1 <= number <= len(ledger.entries):
-        raise InputError(f"{instrument} has no entry {number}; `tauwatch calibration list` shows them")
+        raise InputError(f"{instrument} has no entry {number}; `tauwatch log list` shows them")
     return number

@@ -104,8 +104,6 @@ def _flagging(revisions: Sequence[Revision], setups: Iterable[Setup]) -> dict[st
     times = [each.result.time_ns for each in revisions if each.result.flags & FINDING_FLAGS]
     start, end = min(times, default=0), max(times, default=0)
     return {
-        setup.name: [
-            m for m in setup.diagnosis.margins if m.flags and m.span.start <= end and m.span.end >= start
-        ]
+        setup.name: [m for m in setup.margins if m.flags and m.span.start <= end and m.span.end >= start]
         for setup in (setups if times else ())
     }

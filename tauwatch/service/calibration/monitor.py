@@ -87,7 +87,7 @@ class CalibrationMonitor:
     def _round(self, pipeline: Pipeline, name: str, days: list[int]) -> Iterator[None]:
         """The days that were due at its start, and then the diagnosis, unless V0 has changed meanwhile."""
         builder = pipeline.builders[name]
-        calibration = builder.setup.calibration
+        basis = builder.setup.calibration, builder.setup.logged
         for day_ns in days:
             self._diagnosed.pop(name, None)
             with transaction(self._db):
@@ -100,7 +100,7 @@ class CalibrationMonitor:
         for other in pipeline.builders.values() if days else ():
             if name in colocated_with(other.setup, pipeline.builders):
                 self._diagnosed.pop(other.setup.name, None)
-        if builder.setup.calibration == calibration and self._in_step(pipeline, name):
+        if (builder.setup.calibration, builder.setup.logged) == basis and self._in_step(pipeline, name):
             entries = len(self._store.ledger(name).entries)
             with self._survived(builder, "the diagnosis"):
                 self._diagnose(pipeline, builder, self._now_ns)
@@ -109,10 +109,8 @@ class CalibrationMonitor:
     def _in_step(self, pipeline: Pipeline, name: str) -> bool:
         """False in the moment between a new entry and the pipeline's taking it up."""
         ledger, setup = self._store.ledger(name), pipeline.builders[name].setup
-        return not ledger.entries or (ledger.calibration, ledger.events()) == (
-            setup.calibration,
-            setup.events,
-        )
+        said = ledger.calibration, ledger.events(), ledger.margins
+        return not ledger.entries or said == (setup.calibration, setup.events, setup.logged)
 
     def _sum_up(self, pipeline: Pipeline, builder: BeamBuilder, day: Span) -> None:
         name, checks = builder.setup.name, set(summarising_checks())

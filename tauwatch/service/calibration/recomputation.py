@@ -1,21 +1,20 @@
 """Keeps a running pipeline in step with the ledger and the findings, and knows which results are outdated."""
 
 import logging
-from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from itertools import pairwise
 from pathlib import Path
+from typing import Any
 
 from ingest.instrument_tables import read_calibration
 from ingest.problems import InputError
 from processing.arrays import SECOND
 from processing.diagnosis.finding import Diagnosis
 from processing.retrieval.margins import differing
-from processing.spans import EARLIEST, LATEST, Span, merged
-from processing.v0 import Period
+from processing.spans import Span, merged
 from tauwatch.pipeline.beam_builder import BeamBuilder
 from tauwatch.pipeline.core import Pipeline, screened_with
 from tauwatch.pipeline.diagnosis import REACH_NS
+from tauwatch.pipeline.preview import other_versions, timetable
 from tauwatch.publish.influx.publisher import Publisher
 from tauwatch.store import day_summaries, diagnoses, observations
 from tauwatch.store.database import Database, transaction
@@ -29,8 +28,6 @@ ROWS_AT_ONCE = 200
 SETTLED_NS = 2 * SECOND  # a calibration file that changed more recently may be half written
 _APPLIED, _OUTDATED = "calibration/applied/", "calibration/outdated"
 _APPLIED_DIAGNOSIS = "diagnosis/applied/"
-
-Timetable = Sequence[Sequence[int]]  # the start and the version of each period
 
 
 class Recomputation:
@@ -111,14 +108,18 @@ class Recomputation:
 
     def _apply(self, builder: BeamBuilder, ledger: Ledger, now_ns: int) -> None:
         name = builder.setup.name
-        builder.setup = replace(builder.setup, calibration=ledger.calibration, events=ledger.events())
+        builder.setup = ledger.applied_to(builder.setup)
         before = load_state(self._db, _APPLIED + name) or {"periods": [], "entries": []}
-        periods = [[version.period.start_ns, _content(version.period)] for version in ledger.versions()]
-        after = {"periods": periods, "entries": [entry.made_ns for entry in ledger.entries]}
+        periods = timetable(ledger.calibration)
+        after: dict[str, Any] = {"periods": periods, "entries": [entry.made_ns for entry in ledger.entries]}
+        if ledger.margins:
+            after["margins"] = diagnoses.as_text(Diagnosis(v0_margins=ledger.margins))
         if after == before:
             return
         with transaction(self._db):
-            outdated = self._mark(name, list(_differing(before["periods"], periods)))
+            logged = diagnoses.from_text(before.get("margins", "{}")).margins
+            changed = [*other_versions(before["periods"], periods), *differing(logged, ledger.margins)]
+            outdated = self._mark(name, changed)
             for other, span in outdated:
                 day_summaries.mark(self._db, other, span.widened(REACH_NS))
             self._publisher.calibration(name, ledger, set(before["entries"]))
@@ -154,18 +155,3 @@ class Recomputation:
         for other, stored in marked:
             self._outdated[other] = merged([*self._outdated.get(other, []), stored])
         return marked
-
-
-def _content(period: Period) -> int:
-    """Its version, and above that how many uncertainties are assumed: their flag is no part of it."""
-    return period.code + (sum(constant.u95_assumed for constant in period.constants) << 32)
-
-
-def _differing(old: Timetable, new: Timetable) -> Iterator[Span]:
-    """The periods in which another version holds."""
-    before, after = ({max(start, EARLIEST): code for start, code in table} for table in (old, new))
-    was = now = None
-    for start, following in pairwise([*sorted({*before, *after}), LATEST]):
-        was, now = before.get(start, was), after.get(start, now)
-        if was != now:
-            yield Span(start, following - 1)
