@@ -233,6 +233,7 @@ def test_a_row_without_a_sound_aod_says_why(signal, changes, flags, has_aod):
     result = run(signal, extra=MEASURED | {"pwv_cm": 2}, global_signal=1.25, **changes)
     assert result.flags[0] == flags
     assert np.isfinite(result.aod[0, AT[500]]) == has_aod
+    assert (result.ghi == 1.25).all()
 
 
 def test_a_lone_channel_below_zero_is_suspect_and_its_uncertainty_reaches_zero():
@@ -242,7 +243,6 @@ def test_a_lone_channel_below_zero_is_suspect_and_its_uncertainty_reaches_zero()
     assert result.flags[0] == Flag.SUSPECT_CHANNEL
     assert result.aod[0, AT[440]] < -0.04 < 0 < result.aod[0, AT[440]] + result.aod_u95[0, AT[440]]
     assert result.aod_u95[0, AT[500]] < 0.02
-    assert (result.ghi == 1.25).all()
 
 
 def test_a_row_does_not_depend_on_its_batch():
