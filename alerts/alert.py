@@ -12,6 +12,7 @@ Phase = Literal["pending", "firing", "resolved"]
 Message = dict[str, Any]  # an event as notifiers get it
 MESSAGE_VERSION = 1
 MOST_CHARACTERS = 2000  # of each text
+_JOINERS = "\u200c\u200d"  # Persian and Indic words are spelt with them
 _STORED_CONDITION = "finding"  # its key in the database
 
 
@@ -37,6 +38,8 @@ class Alert:
     fired_ns: int | None = None
     peak: Severity = "info"  # the worst since it fired
     acknowledged: bool = False
+    acknowledged_by: str = ""
+    note: str = ""  # theirs
     silenced: bool = False
     announced: bool = False  # people have been told that it fires
     relapses: int = 0  # how often in a row it came back soon after resolving
@@ -72,6 +75,8 @@ class Alert:
             "since": None if since_ns is None else iso_time(since_ns),
             "fired": None if self.fired_ns is None else iso_time(self.fired_ns),
             "values": dict(condition.values),
+            "acknowledged_by": self.acknowledged_by,
+            "note": self.note,
         }
 
     def stored(self) -> dict[str, Any]:
@@ -124,11 +129,12 @@ def plain(condition: Condition) -> Condition:
         since_ns=None if condition.since_ns is None else int(condition.since_ns),
         values={str(name): float(value) for name, value in condition.values.items() if math.isfinite(value)},
         firm=bool(condition.firm),
-        summary=_one_line(condition.summary),
-        cause=_one_line(condition.cause),
-        action=_one_line(condition.action),
+        summary=one_line(condition.summary),
+        cause=one_line(condition.cause),
+        action=one_line(condition.action),
     )
 
 
-def _one_line(text: str) -> str:
-    return "".join(letter if letter.isprintable() else " " for letter in text[:MOST_CHARACTERS])
+def one_line(text: str) -> str:
+    """Of bounded length, with a space for each line break and control character."""
+    return "".join(c if c.isprintable() or c in _JOINERS else " " for c in text[:MOST_CHARACTERS])

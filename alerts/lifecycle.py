@@ -61,7 +61,8 @@ def _while_firing(alert: Alert, found: Condition | Unknown | None, hold: Hold, n
     if found is not None:
         alert = replace(alert, condition=found, held_ns=0, counted_ns=None)
         if found.firm and rank(found.severity) > rank(alert.peak):
-            return replace(alert, peak=found.severity, acknowledged=False), "escalated"
+            unanswered = replace(alert, acknowledged=False, acknowledged_by="", note="")
+            return replace(unanswered, peak=found.severity), "escalated"
         return alert, None
     flap_ns = FIRST_FLAP_HOLD_NS << (alert.relapses - 1) if alert.relapses else 0
     hold_ns = max(hold.resolve_ns, flap_ns)

@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
 
-from alerts.alert import Alert, Event, Kind, Silence, Unknown, plain, rank
+from alerts.alert import Alert, Event, Kind, Silence, Unknown, one_line, plain, rank
 from alerts.condition import Condition
 from alerts.lifecycle import Hold, step
 from alerts.storage import AlertStorage
@@ -57,13 +57,18 @@ class AlertManager:
             self._storage.delete(scope, alert.key)
         return events
 
-    def acknowledge(self, target: str, now_ns: int) -> list[Event]:
-        """Note that somebody knows. It lasts until the alert escalates or resolves."""
+    def acknowledge(self, target: str, now_ns: int, who: str = "", note: str = "") -> list[Event]:
+        """Note that somebody knows, until the alert escalates or resolves. A new note replaces the last."""
         return [
-            self._record("acknowledged", replace(alert, acknowledged=True), now_ns)
+            self.acknowledge_one(alert, now_ns, who, note)
             for alert in self.active()
-            if covers(target, alert.key) and not alert.acknowledged
+            if covers(target, alert.key) and (not alert.acknowledged or note not in ("", alert.note))
         ]
+
+    def acknowledge_one(self, alert: Alert, now_ns: int, who: str, note: str) -> Event:
+        """The same for an active alert alone, without those whose keys begin with its own."""
+        answered = replace(alert, acknowledged=True, acknowledged_by=one_line(who), note=one_line(note))
+        return self._record("acknowledged", answered, now_ns)
 
     def silence(self, target: str, length_ns: int, now_ns: int) -> list[Event]:
         """Tell nobody of the target's alerts for a time, whether they fire already or not."""

@@ -32,11 +32,17 @@ def alerts(
 
 
 @app.command()
-def ack(context: Context, key: Target, config: Config = None) -> None:
+def ack(
+    context: Context,
+    key: Target,
+    config: Config = None,
+    who: Annotated[str, Option("--who", metavar="NAME", help="Your name.")] = "",
+    why: Annotated[str, Option("--why", metavar="TEXT", help="A note, shown with the alert.")] = "",
+) -> None:
     """Note that somebody knows of an alert."""
     from tauwatch.service.commands.alerts import acknowledge
 
-    o.show(*acknowledge(_config(context, config), key))
+    o.show(*acknowledge(_config(context, config), key, who, why))
 
 
 @app.command()

@@ -7,7 +7,7 @@ from typing import Literal
 
 from processing.arrays import DAY, HOUR, MINUTE, SECOND, iso_time
 
-Verdict = Literal["ok", "note", "WRONG"]
+Verdict = Literal["ok", "note", "WRONG", "CRITICAL"]
 
 _WIDTH = 100
 _INDENT = " " * 7
@@ -23,17 +23,18 @@ class PartReport:
     facts: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     faults: list[str] = field(default_factory=list)
+    critical: bool = False
 
     @property
     def verdict(self) -> Verdict:
         """The worst of it."""
-        return "WRONG" if self.faults else "note" if self.notes else "ok"
+        return "CRITICAL" if self.critical else "WRONG" if self.faults else "note" if self.notes else "ok"
 
 
 def lines(parts: Iterable[PartReport]) -> Iterator[str]:
     """Each subject after its verdict, and under it the facts and then what needs attention."""
     for part in parts:
-        yield f"{part.verdict:{len(_INDENT)}}{part.subject}"
+        yield f"{part.verdict:{len(_INDENT) - 1}} {part.subject}"
         for mark, texts in (("  ", part.facts), ("- ", part.notes), ("! ", part.faults)):
             for text in texts:
                 yield from textwrap.wrap(

@@ -110,7 +110,7 @@ def alert_point(station: str, alert: Alert, kind: str, time_ns: int) -> Point:
     condition, described = alert.condition, alert.described()
     channel = "" if condition.channel is None else str(condition.channel)
     tags = {"station": station, "rule": condition.rule, "subject": condition.subject, "channel": channel}
-    words = ("key", "state", "severity", "text", "cause", "action", "since")
+    words = ("key", "state", "severity", "text", "cause", "action", "since", "acknowledged_by", "note")
     fields: dict[str, float | str | bool] = {
         **{name: value for name, value in condition.values.items() if name not in (*tags, "time")},
         **{name: described[name] or "" for name in words},

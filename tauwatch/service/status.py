@@ -62,6 +62,8 @@ class AlertStatus(BaseModel):
     since: str | None
     fired: str | None
     values: dict[str, float]
+    acknowledged_by: str = ""
+    note: str = ""  # theirs
 
 
 class NotifierStatus(BaseModel):

@@ -52,7 +52,12 @@ def alert_finding(alert: AlertStatus) -> PartReport:
     """An active alert as lines."""
     since = f" since {alert.since[:16].replace('T', ' ')} UTC" if alert.since else ""
     facts = [alert.text, *([f"Likely cause: {alert.cause}"] if alert.cause else [])]
-    return PartReport(f"alert {alert.key}: {alert.severity}, {alert.state}{since}", facts, [alert.action])
+    if answer := _answer(alert.acknowledged_by, alert.note):
+        facts.append(f"Acknowledged{answer}")
+    part = PartReport(f"alert {alert.key}: {alert.severity}, {alert.state}{since}", facts)
+    part.critical = alert.severity == "critical"
+    (part.faults if part.critical else part.notes).append(alert.action)
+    return part
 
 
 def as_lines(config: Path, *, history: bool) -> list[str]:
@@ -86,21 +91,21 @@ def as_json(config: Path, *, history: bool) -> list[str]:
     return [json.dumps(values, indent=2)]
 
 
-def acknowledge(config: Path, target: str) -> list[str]:
+def acknowledge(config: Path, target: str, who: str = "", note: str = "") -> list[str]:
     """Acknowledge the active alerts that a target covers."""
     target = _checked(target)
-    with _writing(config) as manager:
+    with changing_alerts(_folder(config)) as manager:
         keys = [alert.key for alert in manager.active() if covers(target, alert.key)]
         if not keys:
             raise InputError(f'no active alert has the key "{target}"; `tauwatch alerts` lists them')
-        manager.acknowledge(target, time.time_ns())
+        manager.acknowledge(target, time.time_ns(), who, note)
     return [f"Acknowledged {key}." for key in keys]
 
 
 def silence(config: Path, target: str, length_ns: int) -> list[str]:
     """Silence a target, and say which active alerts that means."""
     target = _checked(target)
-    with _writing(config) as manager:
+    with changing_alerts(_folder(config)) as manager:
         manager.silence(target, length_ns, now_ns := time.time_ns())
         keys = [alert.key for alert in manager.active() if covers(target, alert.key)]
     covered = ", ".join(keys) or "no alert that is active now; check the spelling if you meant one"
@@ -110,7 +115,7 @@ def silence(config: Path, target: str, length_ns: int) -> list[str]:
 def unsilence(config: Path, target: str) -> list[str]:
     """End the silences that a target covers."""
     target = _checked(target)
-    with _writing(config) as manager:
+    with changing_alerts(_folder(config)) as manager:
         targets = [silence.target for silence in manager.silences()]
         ended = [each for each in targets if covers(target, each)]
         if not ended and target != EVERYTHING:
@@ -126,7 +131,7 @@ def send_test(config: Path, seconds: float) -> list[PartReport]:
     folder, until_s = _folder(config), time.monotonic() + seconds
     if not in_use(folder):
         raise Failure("the service sends the test, and it is not running; start it first")
-    with _writing(config) as manager:
+    with changing_alerts(_folder(config)) as manager:
         event = manager.test(time.time_ns())
     with read_store(folder) as db:
         while True:
@@ -157,7 +162,14 @@ def _arrivals(db: Database, event: Event) -> list[PartReport]:
 
 
 def _event_line(event: Event) -> str:
-    return f"{moment(event.time_ns)} {event.kind:12} {event.alert.key}: {event.alert.condition.summary}"
+    alert = event.alert
+    line = f"{moment(event.time_ns)} {event.kind:12} {alert.key}: {alert.condition.summary}"
+    answer = _answer(alert.acknowledged_by, alert.note)
+    return f"{line} Acknowledged{answer}" if answer and event.kind == "acknowledged" else line
+
+
+def _answer(who: str, note: str) -> str:
+    return (f" by {who}" if who else "") + (f": {note}" if note else "")
 
 
 def _checked(target: str) -> str:
@@ -173,8 +185,8 @@ def _folder(config: Path) -> Path:
 
 
 @contextmanager
-def _writing(config: Path) -> Iterator[AlertManager]:
-    folder = _folder(config)
+def changing_alerts(folder: Path) -> Iterator[AlertManager]:
+    """A data folder's alerts, in a transaction on a connection of its own."""
     with read_store(folder):  # a database created here might belong to the wrong user
         pass
     try:

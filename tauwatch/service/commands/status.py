@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from contextlib import suppress
 from http.client import HTTPException
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 from pydantic import BaseModel, ValidationError
 
@@ -56,7 +56,9 @@ class Standing(BaseModel):
     station: str
     time_ns: int
     running: bool
-    ok: bool = False
+    ok: bool = False  # the service itself, whatever its alerts; the exit status follows it
+    verdict: Literal["ok", "warning", "wrong", "critical"] = "wrong"  # the worst of service and alerts
+    critical_alerts: list[str] = []  # their keys, whether acknowledged, silenced or neither
     stale: bool = True  # `status` is missing or does not describe the present
     status: Status | None = None
     instruments: list[Newest] = []
@@ -97,6 +99,12 @@ def standing(config: Config, base: Path) -> Standing:
             found.status = served
     found.stale = not (found.running and _fresh(found.status))
     found.ok = not found.stale and found.status is not None and found.status.state == "ok"
+    alerts = found.status.alerts if found.status and not found.stale else []
+    found.critical_alerts = [alert.key for alert in alerts if alert.severity == "critical"]
+    if found.critical_alerts:
+        found.verdict = "critical"
+    elif found.ok:
+        found.verdict = "warning" if any(alert.severity == "warning" for alert in alerts) else "ok"
     return found
 
 
@@ -165,14 +173,18 @@ def _service(found: Standing) -> PartReport:
     if status is None or found.stale:
         faults.append(f"{last}; unless it is just starting, check the free disk and `journalctl -u tauwatch`")
         return PartReport(f"{found.station}: running, but its status is stale", faults=faults)
-    subject = f"{found.station}: running for {duration(status.uptime_s * SECOND)}, {status.state}"
+    state: str = status.state
+    if count := len(found.critical_alerts):
+        state = ("" if state == "ok" else f"{state}, ") + f"with {count} critical alert{'s' * (count > 1)}"
+        faults += [f"{key} is critical: see below" for key in found.critical_alerts]
+    subject = f"{found.station}: running for {duration(status.uptime_s * SECOND)}, {state}"
     notes = [f"the computer's clock has stepped {status.clock_steps} time(s)"] if status.clock_steps else []
     parts = [part.name for part in status.sources] + [part.name for part in status.destinations]
     for trouble in status.troubles:  # a part's own lines give its cause
         faults.append(
             next((f"{name}: see below" for name in parts if trouble.startswith(f"{name}: ")), trouble)
         )
-    return PartReport(subject, notes=notes, faults=faults)
+    return PartReport(subject, notes=notes, faults=faults, critical=bool(count))
 
 
 def _findings(name: str, described: list[dict[str, Any]], *, advise: bool) -> PartReport:

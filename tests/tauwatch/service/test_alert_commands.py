@@ -2,7 +2,9 @@
 
 import asyncio
 import json
+import re
 import time
+from dataclasses import replace
 
 import aiohttp
 import pytest
@@ -29,6 +31,7 @@ from tests.support.waiting import eventually, free_port
 
 NAME = 'gu "vis", =<b>'
 KEY = f"drift/{NAME}/665"
+SCOPE = f"planted/{NAME}"  # in their own scope, the checks would resolve an alert that no data bear out
 DRIFT = Condition(
     rule="drift", subject=NAME, channel=665, summary='Lost "3 %".', action="Act.", values={"size": -0.03}
 )
@@ -47,7 +50,7 @@ def with_drift(config):
     settings = load_settings(config)
     settings.folder.mkdir()
     with open_store(settings.folder) as db:
-        AlertManager(AlertTables(db)).update(f"drift/{NAME}", [DRIFT], time.time_ns())
+        AlertManager(AlertTables(db)).update(SCOPE, [DRIFT], time.time_ns())
     return settings
 
 
@@ -157,3 +160,41 @@ def test_lengths():
     for text in ("12", "-1h", "0m", "2 months", "367d", "", "nan h"):
         with pytest.raises(InputError, match="such as 30m"):
             parse_length(text)
+
+
+def test_a_note_stays_with_its_alert_until_that_grows_critical(tmp_path, monkeypatch):
+    monkeypatch.setattr(service, "REPORT_S", 0.05)
+    config = write_config(tmp_path, **STATION)
+    (tmp_path / "raw").mkdir()
+    settings = with_drift(config)
+
+    def status():
+        return json.loads(command(config, "status", "--json").output)
+
+    async def steps():
+        await eventually(lambda: status()["verdict"] == "warning")
+        assert "CRITICAL" not in command(config, "status").output
+        command(config, "alerts", "ack", "drift", "--who", "the bosun", "--why", "salt,\n\x1b[2Jrinsed")
+        assert "Acknowledged by the bosun: salt,  [2Jrinsed" in command(config, "alerts").output
+        with open_store(settings.folder) as db:
+            worse = replace(DRIFT, severity="critical")
+            AlertManager(AlertTables(db)).update(SCOPE, [worse], time.time_ns())
+        await eventually(lambda: status()["verdict"] == "critical")
+        assert (status()["critical_alerts"], status()["ok"]) == ([KEY], True)
+        said = command(config, "status")
+        assert re.match(r"CRITICAL polar stern: running for \d+ s, with 1 critical alert\n", said.output)
+        assert f"CRITICAL alert {KEY}: critical, firing" in said.output
+        assert "! Act." in said.output
+        assert "bosun" not in said.output
+        assert said.exit_code == 0  # a supervisor that restarts on 1 would cure no alert
+
+    async def run():
+        stop = asyncio.Event()
+        task = asyncio.create_task(service.run_service(settings, stop))
+        try:
+            await steps()
+        finally:
+            stop.set()
+            await task
+
+    asyncio.run(run())
