@@ -50,9 +50,9 @@ def _annotations() -> list[AnnotationQuery]:
     return [
         _annotation("Alerts", "red", 'event AS title, text, "key" AS tags FROM alert', alerts),
         _annotation(
-            "Calibration changes",
+            "Logbook",
             "blue",
-            "kind AS title, why AS text, who AS tags FROM calibration_event",
+            "kind AS title, text, who AS tags FROM calibration_event",
             INSTRUMENT,
         ),
     ]

@@ -14,6 +14,7 @@ from tauwatch.cli import (
     files,
     grafana,
     langley,
+    logbook,
     operate,
     phase,
     regression,
@@ -63,6 +64,7 @@ for _topic, _commands in _TOPICS.items():
             rejected.with_rejected_option(_command) if _on_files else _command
         )
 app.add_typer(calibration.app, name="calibration", rich_help_panel="Calibrate")
+app.add_typer(logbook.app, name="log", rich_help_panel="Run a station")
 app.add_typer(alerts.app, name="alerts", rich_help_panel="Run a station")
 app.add_typer(grafana.app, name="grafana", rich_help_panel="Run a station")
 

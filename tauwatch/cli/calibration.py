@@ -1,44 +1,24 @@
 """The commands on a station's calibrations."""
 
-import getpass
 import time
-from collections.abc import Iterable
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
-from typer import Argument, BadParameter, Option
+from typer import Argument, Option
 
 from ingest.problems import InputError
 from tauwatch.cli import options as o
+from tauwatch.cli.entries import DryRun, Who, Why, Yes, enter, one_line, station
+from tauwatch.cli.entries import show as _show
 from tauwatch.cli.help import Commands
 
 if TYPE_CHECKING:
     from ingest.decoders.base import Options
     from processing.v0 import Calibration
-    from tauwatch.service.calibration.commands import StationCalibrations
-    from tauwatch.store.ledger import Entry
 
 app = Commands(help="See, accept, import and roll back calibrations.", no_args_is_help=True)
 
-LONGEST_TEXT = 1000
-
-
-def _text(value: str | None) -> str:
-    if len(value or "") > LONGEST_TEXT:
-        raise BadParameter(f"give at most {LONGEST_TEXT} characters")
-    return o.printable(" ".join((value or "").split()))
-
-
-def _who(value: str | None) -> str:
-    try:
-        return _text(value) or getpass.getuser()
-    except (KeyError, OSError):
-        raise BadParameter("this login has no name, so give yours") from None
-
-
-Who = Annotated[str, Option("--who", metavar="NAME", callback=_who, help="By default your login name.")]
-Why = Annotated[str, Option("--why", metavar="TEXT", callback=_text, help="The reason, for the record.")]
 Date = Annotated[str | None, Option("--date", metavar="DATE", help="Write only the V0 of this day, in UTC.")]
 
 
@@ -47,7 +27,7 @@ def list_(config: o.StationConfig, instrument: o.InstrumentName = None) -> None:
     """List the versions in force, and all that was ever entered."""
     from tauwatch.service.calibration import report
 
-    calibrations = _calibrations(config)
+    calibrations = station(config)
     for setup in calibrations.setups(instrument):
         _show(report.overview(setup.name, calibrations.ledger(setup)))
 
@@ -61,7 +41,7 @@ def show(
     """Show V0 by channel, and the pending proposal or what the instrument is waiting for."""
     from tauwatch.service.calibration import report
 
-    calibrations = _calibrations(config)
+    calibrations = station(config)
     if version is None:
         for setup in calibrations.setups(instrument):
             _show(report.details(setup.name, calibrations.ledger(setup), time.time_ns()))
@@ -72,14 +52,20 @@ def show(
 
 @app.command()
 def accept(
-    config: o.StationConfig, instrument: o.InstrumentName = None, who: Who = "", why: Why = ""
+    config: o.StationConfig,
+    instrument: o.InstrumentName = None,
+    who: Who = "",
+    why: Why = "",
+    yes: Yes = False,
+    dry_run: DryRun = False,
 ) -> None:
     """Put the proposed V0 in force, and compute history again."""
     from tauwatch.pipeline import proposals
 
-    calibrations = _calibrations(config)
-    name = calibrations.for_change(instrument).name
-    _conclude(calibrations, name, proposals.accept(calibrations.store, name, who, why, time.time_ns()))
+    calibrations = station(config)
+    setup = calibrations.setup(instrument)
+    entry = proposals.acceptance(calibrations.ledger(setup), setup.name, who, why, time.time_ns())
+    enter(calibrations, setup, entry, yes, dry_run)
 
 
 @app.command()
@@ -91,11 +77,16 @@ def rollback(
     instrument: o.InstrumentName = None,
     who: Who = "",
     why: Why = "",
+    yes: Yes = False,
+    dry_run: DryRun = False,
 ) -> None:
     """Undo an entry, and compute history again."""
-    calibrations = _calibrations(config)
-    name = calibrations.for_change(instrument).name
-    _conclude(calibrations, name, calibrations.store.roll_back(name, entry, who, why, time.time_ns()))
+    from tauwatch.store import ledger_file
+
+    calibrations = station(config)
+    setup = calibrations.setup(instrument)
+    undoing = ledger_file.rollback(calibrations.ledger(setup), setup.name, entry, who, why, time.time_ns())
+    enter(calibrations, setup, undoing, yes, dry_run)
 
 
 @app.command("import")
@@ -109,33 +100,65 @@ def import_(
             "--unit", metavar="UNIT", help="For lamps, of the instrument's files: V, or by default uW/cm2/nm."
         ),
     ] = None,
-    date: Date = None,
+    date: Annotated[
+        str | None,
+        Option(metavar="TIME", help="The date of rows that have none. With --out: write only this day's V0."),
+    ] = None,
+    interpolate: Annotated[
+        bool, Option("--interpolate", help="Let V0 run in a line from the calibration before to this one.")
+    ] = False,
+    start: Annotated[
+        str | None,
+        Option(
+            "--from", metavar="TIME", help="The date of an undated V0 before; by default the first result."
+        ),
+    ] = None,
+    past_swaps: Annotated[
+        bool, Option("--past-swaps", help="Let it replace the V0 of earlier and later units too.")
+    ] = False,
     out: Annotated[
         Path | None, Option(metavar="CSV", help="Write a table and leave the store alone.")
     ] = None,
     who: Who = "",
     why: Why = "",
+    yes: Yes = False,
+    dry_run: DryRun = False,
 ) -> None:
     """Put a file's calibration in force, or with --out turn it into a calibration CSV."""
     from ingest.decoders.base import Options
     from processing.models import GUVIS_3511
     from processing.v0 import Calibration
+    from tauwatch.service.calibration import interpolation
+    from tauwatch.service.calibration.actions import typed_time
     from tauwatch.service.calibration.tables import imported
+    from tauwatch.store.v0_layers import PAST_SWAPS
 
-    calibrations = None if config is None else _calibrations(config)
+    if start is not None and not interpolate:
+        raise InputError("--from goes with --interpolate; add that, or date this file with --date")
+    if out is not None and (interpolate or past_swaps):
+        raise InputError("--interpolate and --past-swaps change the station's logbook; leave out --out")
+    calibrations = None if config is None else station(config)
     setup = calibrations and calibrations.setup(instrument)
     model, options = (setup.instrument, setup.options) if setup else (GUVIS_3511, Options())
     entry = replace(imported(file, model, options, unit, time.time_ns()), who=who, why=why)
     if out is not None:
         _write(out, Calibration(entry.constants), date, options, [file, *([config] if config else [])])
         o.show(f"Wrote {out} from {entry.source}", beside=out)
-    elif calibrations is None or date is not None:
+    elif calibrations is None or setup is None:
         raise InputError(
             "give --config to put the whole file in force, or --out to write a table (of one --date)"
         )
     else:
-        name = calibrations.for_change(instrument).name
-        _conclude(calibrations, name, calibrations.store.add(name, entry))
+        if date is not None:
+            entry = interpolation.dated(entry, typed_time(date, "--date", entry.made_ns, options))
+        if past_swaps:
+            entry = replace(entry, details={PAST_SWAPS: True})
+        if interpolate:
+            first_ns = None if start is None else typed_time(start, "--from", entry.made_ns, options)
+            entry = interpolation.interpolated(
+                calibrations.ledger(setup), entry, first_ns or calibrations.first_result_ns(setup)
+            )
+        enter(calibrations, setup, entry, yes, dry_run)
 
 
 @app.command()
@@ -146,7 +169,7 @@ def export(
     date: Date = None,
 ) -> None:
     """Write what is in force as a calibration CSV."""
-    calibrations = _calibrations(config)
+    calibrations = station(config)
     setup = calibrations.setup(instrument)
     if (calibration := calibrations.ledger(setup).calibration) is None:
         raise InputError(f"{setup.name} has no calibration to export; `tauwatch calibration show` says why")
@@ -171,7 +194,7 @@ def reference(
 
     if remove and not files:
         raise InputError("--remove needs the names of files; without it, this command lists them")
-    calibrations = _calibrations(config)
+    calibrations = station(config)
     if not files:
         _show(added_references.overview(calibrations.added_references))
         return
@@ -190,40 +213,28 @@ def event(
     instrument: o.InstrumentName = None,
     at: Annotated[str | None, Option(metavar="TIME", help="When, in UTC; by default now.")] = None,
     note: Annotated[
-        str, Option("--note", "--why", metavar="TEXT", callback=_text, help="What and why.")
+        str, Option("--note", "--why", metavar="TEXT", callback=one_line, help="What and why.")
     ] = "",
     who: Who = "",
+    yes: Yes = False,
+    dry_run: DryRun = False,
 ) -> None:
-    """Log a cleaning, whose recovery measures the dirt, or a hardware change, which starts afresh."""
-    from processing.arrays import MINUTE, iso_time
-    from tauwatch.store.ledger import EVENTS, Entry
+    """Log a cleaning, or a change of hardware that keeps V0. For a spare, see `tauwatch log swap`."""
+    from tauwatch.service.calibration import actions
+    from tauwatch.store.ledger import EVENTS
+    from tauwatch.store.v0_layers import SAME_V0
 
-    known = next((each for each in EVENTS if each == kind.lower()), None)
-    if known is None:
+    if kind.lower() not in EVENTS:
         raise InputError(f'"{kind}" is not an event; give {" or ".join(EVENTS)}')
-    calibrations, now_ns = _calibrations(config), time.time_ns()
-    at_ns = now_ns if at is None else o.option_time(at, "--at", calibrations.setup(instrument).options)
-    if at_ns > now_ns + MINUTE:
-        raise InputError(f"--at is {iso_time(at_ns)}, which is still to come; give the time in UTC")
-    name = calibrations.for_change(instrument).name
-    _conclude(
-        calibrations,
-        name,
-        calibrations.store.add(name, Entry(kind=known, made_ns=now_ns, who=who, why=note, at_ns=at_ns)),
-    )
-
-
-def _calibrations(config: Path) -> "StationCalibrations":
-    from tauwatch.service.calibration.commands import StationCalibrations
-
-    return StationCalibrations(config)
-
-
-def _conclude(calibrations: "StationCalibrations", name: str, entry: "Entry") -> None:
-    from tauwatch.service.calibration import report
-
-    _show(report.outcome(name, calibrations.store.ledger(name), entry))
-    _show(calibrations.recompute())
+    calibrations, now_ns = station(config), time.time_ns()
+    setup = calibrations.setup(instrument)
+    at_ns = actions.typed_time(at or "now", "--at", now_ns, setup.options)
+    if kind.lower() == "cleaning":
+        entry = actions.cleaning(who, note, now_ns, at_ns)
+    else:
+        entry = actions.swap(calibrations.ledger(setup), who, note, now_ns, at_ns)
+        entry = replace(entry, details={**entry.details, SAME_V0: True})
+    enter(calibrations, setup, entry, yes, dry_run)
 
 
 def _write(
@@ -236,9 +247,3 @@ def _write(
     write_calibration(
         out, calibration if date is None else on_date(calibration, o.option_time(date, "--date", options))
     )
-
-
-def _show(lines: Iterable[str]) -> None:
-    """Each line as soon as it is known."""
-    for line in lines:
-        o.show(line)

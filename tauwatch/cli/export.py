@@ -79,6 +79,7 @@ def export(
     with opened(config, files or [], selection, out, o.warn) as source:
         table, contents = source.table, source.table.contents
         lines = _described(contents, "clear observations" if selection.clear_only else "observations")
+        lines.append(source.provenance.level_text(contents))
         if is_man:
             series_ns = (series_minutes or _MINUTES_A_DAY) * MINUTE
             count = man.write_man(out, table, source.provenance, layout.removeprefix("man-"), series_ns)
@@ -112,7 +113,13 @@ def report(
     selection = _selection(start, end, instruments)
     with opened(config, files or [], selection, out, o.warn) as source:
         write_report(out, source, selection)
-    o.show(*_described(source.table.contents, "observations"), f"Wrote {out}", beside=out)
+    contents = source.table.contents
+    o.show(
+        *_described(contents, "observations"),
+        source.provenance.level_text(contents),
+        f"Wrote {out}",
+        beside=out,
+    )
 
 
 def layout_of(out: Path, asked: Layout | None = None) -> Layout:

@@ -81,6 +81,7 @@ class _Station:
 
     def __init__(self, db: Database, settings: Settings) -> None:
         self._db, self._calibrations = db, LedgerFile(settings.folder)
+        self._calibrations.require_whole()
         outbox = Outbox(db, round(settings.storage.outbox_mb * MEGABYTE))
         self.publisher = Publisher(outbox, settings.station.name, settings.final_only)
         self.pipeline = Pipeline(db, settings.station)

@@ -140,6 +140,7 @@ class Engine:
             with transaction(self._db):
                 revisions = list(self._revise(*self._recomputation.take(now_ns), now_ns))
                 self._publisher.revisions(revisions, self.pipeline.setups())
+            self._recomputation.note(revisions)
             changed += revisions
         return changed
 

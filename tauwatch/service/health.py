@@ -14,6 +14,7 @@ from ingest.problems import Problems
 from ingest.sources.supervise import SourceHealth
 from processing.arrays import SECOND
 from processing.flags import flag_names, quality
+from tauwatch.errors import Failure
 from tauwatch.publish.influx.delivery import DeliveryHealth, State
 from tauwatch.service.retention import MEGABYTE
 from tauwatch.service.settings import Feed, Settings
@@ -29,6 +30,7 @@ from tauwatch.store import observations
 from tauwatch.store.alerts import AlertTables
 from tauwatch.store.database import DATABASE, Database
 from tauwatch.store.errors import DatabaseError, UnavailableError, damaged, is_damage
+from tauwatch.store.ledger_file import LedgerFile
 from tauwatch.store.notifications import MessageTable
 from tauwatch.store.outbox import Backlog, Outbox
 
@@ -49,6 +51,7 @@ class Monitor:
         self._settings, self._journal = settings, journal
         self.db: Database | None = None  # None while a full disk keeps it from being opened
         self._losses: dict[str, tuple[str, float]] = {}  # by kind: the last message, and when it was new
+        self._logbook = LedgerFile(settings.folder)
         self._abandoned: set[str] = set()
         self.sources = {feed.name: SourceHealth() for feed in settings.feeds}
         self.problems = {feed.name: Problems() for feed in settings.feeds}
@@ -126,6 +129,8 @@ class Monitor:
             notifiers=self._notifiers(),
         )
         status.troubles = [*filter(None, (failure, journal.error)), *_troubles(status)]
+        with suppress(Failure, OSError):  # processing reports a damaged logbook
+            status.troubles += filter(None, [self._logbook.loss()])
         status.troubles += [*self._recent_losses(status), *map(self._waiting_for, self._unconfigured())]
         if not failure:
             status.state = "degraded" if status.troubles else "ok"

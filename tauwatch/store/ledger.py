@@ -28,6 +28,7 @@ Kind = Literal[
     "rename",
 ]
 EVENTS: tuple[Kind, ...] = ("cleaning", "hardware")
+HAPPENINGS: tuple[Kind, ...] = (*EVENTS, "note", "bad")  # dated by when they took place
 CONFIG, AUTOMATIC = "the config", "auto_calibrate"  # who, where it was no person
 FEWEST_FITS = 6
 

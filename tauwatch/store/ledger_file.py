@@ -1,27 +1,27 @@
-"""The file that holds a station's calibrations. It is apart from the database, which can be rebuilt."""
+"""The file that holds a station's logbook. It is apart from the database, which can be rebuilt."""
 
 import json
 import os
+import shutil
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import asdict, replace
 from pathlib import Path
-
-from pydantic import TypeAdapter
 
 from ingest.problems import InputError
 from processing.v0 import Calibration
 from tauwatch.config.station import Setup
 from tauwatch.errors import Failure
+from tauwatch.store import ledger_copy
 from tauwatch.store.ledger import Entry, Ledger, Proposal, Version
+from tauwatch.store.ledger_copy import GIVEN_UP, LEDGERS
 from tauwatch.store.lock import locked
 from tauwatch.store.v0_layers import PAST_SWAPS, SAME_V0
 
 FORMAT_VERSION = 2  # 1 had only calibrations, cleanings and changes of hardware
 FILE_NAME = "ledger.json"
 _LOCK_WAIT_S = 10.0
-_LEDGERS = TypeAdapter(dict[str, Ledger])
 
 Stamp = tuple[int, int, int] | None
 
@@ -36,18 +36,80 @@ def stamp(path: Path) -> Stamp:
 
 
 class LedgerFile:
-    """Always shows the file as it now is. Reading creates nothing, and several processes may write."""
+    """Always shows the file as it now is. Reading creates nothing, and several processes may write.
+
+    While the file lacks entries that the database knows of, this shows the database's copy, and takes none.
+    """
 
     def __init__(self, folder: Path) -> None:
         self.path = folder / "calibration" / FILE_NAME
+        self._folder, self._is_read = folder, False
         self._stamp: Stamp = None
         self._ledgers: dict[str, Ledger] = {}
+        self._in_file: dict[str, Ledger] = {}
+        self._lost: frozenset[int] = frozenset()  # when each such entry was made
+        self._restorable = False
+
+    def ledgers(self) -> dict[str, Ledger]:
+        """By instrument, also those that the config no longer has."""
+        if not self._is_read or stamp(self.path) != self._stamp:
+            self._read()
+        return self._ledgers
+
+    def loss(self) -> str:
+        """What the file lacks and how to mend that; "" while it is whole."""
+        self.ledgers()
+        if not self._lost:
+            return ""
+        state = "is missing, and with it" if self._stamp is None else "is outdated: it lacks"
+        remedy = (
+            "restore it from the database's copy with `tauwatch log restore`"
+            if self._restorable
+            else "put back your newest copy, or go on without them with `tauwatch log restore --give-up`"
+        )
+        lost = f"{len(self._lost)} of the entries that the stored results rest on"
+        return f"the logbook {self.path} {state} {lost}, so these are left as they are; {remedy}"
+
+    @property
+    def is_unknown(self) -> bool:
+        """Whether entries are lost of which the database has no copy either."""
+        return bool(self.loss()) and not self._restorable
+
+    def require_whole(self) -> None:
+        """Before anything is entered, or stored results are replaced."""
+        if loss := self.loss():
+            raise Failure(loss)
+
+    def restore(self, *, dry_run: bool = False) -> int:
+        """Write the database's copy, and say how many entries the file lacked. That file is kept."""
+        with self._exclusive():
+            self._read()
+            if self.is_unknown:
+                raise Failure(f"the database has no copy: {self.loss()}")
+            if (count := len(self._lost)) and not dry_run:
+                if self._stamp is not None:
+                    shutil.copyfile(self.path, self.path.with_suffix(f".replaced-{time.time_ns()}.json"))
+                self._write(self._ledgers)
+        return count
+
+    def without_lost(self, setups: Iterable[Setup], now_ns: int) -> dict[str, Ledger]:
+        """What the file and the config's calibrations say by themselves."""
+        self.ledgers()
+        own = {s.name: _with_file(self._in_file.get(s.name, Ledger()), s, now_ns) for s in setups}
+        return self._in_file | own
+
+    def give_up(self, setups: Sequence[Setup], who: str, now_ns: int) -> None:
+        """Go on with that, and note it in the logbook."""
+        with self._exclusive():
+            self._read()
+            why, lost = f"going on without {len(self._lost)} lost entries", sorted(self._lost)
+            note = Entry(kind="note", made_ns=now_ns, who=who, why=why, details={GIVEN_UP: lost})
+            left = self.without_lost(setups, now_ns)
+            self._write(left | {setup.name: left[setup.name].adding(note) for setup in setups})
 
     def ledger(self, instrument: str) -> Ledger:
         """An instrument's whole record."""
-        if stamp(self.path) != self._stamp:
-            self._read()
-        return self._ledgers.get(instrument) or Ledger()
+        return self.ledgers().get(instrument) or Ledger()
 
     def calibration(self, instrument: str) -> Calibration | None:
         """What is in force."""
@@ -72,7 +134,8 @@ class LedgerFile:
 
     def with_file(self, setup: Setup, now_ns: int) -> Ledger:
         """The record as it is once the config's file has entered. This writes nothing."""
-        return _with_file(self.ledger(setup.name), setup, now_ns)
+        ledger = self.ledger(setup.name)
+        return ledger if self._lost and ledger.entries else _with_file(ledger, setup, now_ns)
 
     def in_force(self, setup: Setup) -> Setup:
         """The instrument with the calibration that the service would use. This writes nothing."""
@@ -83,7 +146,8 @@ class LedgerFile:
 
     def enter_file(self, setup: Setup, now_ns: int) -> None:
         """Take in the config's calibration file, if its content is new."""
-        self.update(setup.name, lambda ledger: _with_file(ledger, setup, now_ns))
+        if not self.loss():
+            self.update(setup.name, lambda ledger: _with_file(ledger, setup, now_ns))
 
     def add(self, instrument: str, entry: Entry) -> Entry:
         """Add an entry, and return it with its number."""
@@ -104,6 +168,7 @@ class LedgerFile:
             return before
         with self._exclusive():
             self._read()
+            self.require_whole()
             after = change(self.ledger(instrument))
             self._write({**self._ledgers, instrument: after})
             self._read()
@@ -111,8 +176,12 @@ class LedgerFile:
 
     def _read(self) -> None:
         found = stamp(self.path)  # first, so that a write in between is noticed next time
-        self._ledgers = {} if found is None else self._parsed(self.path.read_bytes())
-        self._stamp = found
+        known = ledger_copy.known(self._folder)  # before the file, which is written before the database
+        self._in_file = self._parsed(self.path.read_bytes()) if stamp(self.path) else {}
+        self._lost = known.lacking_in(self._in_file)
+        self._restorable = bool(self._lost) and not known.lacking_in(known.copy)
+        self._ledgers = self._in_file | known.copy if self._restorable else self._in_file
+        self._stamp, self._is_read = found, True
 
     def _parsed(self, content: bytes) -> dict[str, Ledger]:
         try:
@@ -120,12 +189,12 @@ class LedgerFile:
             if values["format"] > FORMAT_VERSION:
                 newer = f"has format {values['format']} and this tauwatch reads up to {FORMAT_VERSION}"
                 raise Failure(f"{self.path} {newer}; upgrade tauwatch")
-            ledgers = _LEDGERS.validate_python(values["instruments"])
+            ledgers = LEDGERS.validate_python(values["instruments"])
             return ledgers if values["format"] > 1 else {n: _of_format_1(each) for n, each in ledgers.items()}
         except (ValueError, KeyError, TypeError, RecursionError) as error:
             raise Failure(
                 f"{self.path} is damaged ({str(error).splitlines()[0]}); restore it from a backup,"
-                " or move it away to start again from the config's calibration file"
+                " or move it away and run `tauwatch log restore`"
             ) from None
 
     def _write(self, ledgers: dict[str, Ledger]) -> None:

@@ -15,7 +15,7 @@ from processing.spans import LATEST, Span
 from processing.v0 import Calibration, Constant
 
 _COLOUR_U95 = 0.25  # of the loss: it is measured in the infrared, and dirt is not quite grey
-_CLEAN = "Rinse the diffuser, check that it is level, and log it with `tauwatch calibration event cleaning`."
+_CLEAN = "Rinse the diffuser, check that it is level, and log it with `tauwatch log cleaning`."
 _ACCEPT = (
     "See the corrected V0 with `tauwatch calibration show` and apply it with `calibration accept`. "
     "For files, `tauwatch langley` prints it."

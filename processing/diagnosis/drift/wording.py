@@ -14,7 +14,7 @@ from processing.spans import LATEST, Span
 _RECALIBRATE = (
     "renew V0 (service: `tauwatch calibration show`, then `accept`; files: `tauwatch langley` or `transfer`)"
 )
-_CLEAN = "Clean the diffuser or window, check its level, and log the cleaning."
+_CLEAN = "Clean the diffuser or window, check its level, and log the cleaning with `tauwatch log cleaning`."
 
 
 def of_episode(name: str, offset: Offset, episode: Episode, airmass: float, cleanings: int) -> Finding:

@@ -116,7 +116,8 @@ def _finding(name: str, runs: list[Run], found: Mapping[int, Run], first_ns: int
             else "V0 is wrong, or a filter or its amplifier has changed since the calibration."
         ),
         action=(
-            f"Clean the optics and log it. If the loss stays, {_ACCEPT}. {_FOR_FILES}"
+            "Clean the optics and log it with `tauwatch log cleaning`."
+            f" If the loss stays, {_ACCEPT}. {_FOR_FILES}"
             if dirt
             else f"If the reference is sound, {_ACCEPT}. {_FOR_FILES}"
         ),

@@ -20,6 +20,7 @@ from tauwatch.publish import findings
 from tauwatch.publish.export.provenance import Provenance, software
 from tauwatch.publish.export.table import Block, Contents, channels_of
 from tauwatch.publish.export.vocabulary import BROADBAND_CIRCUMSOLAR, BY_CHANNEL, COLUMNS, RENAMED, Term
+from tauwatch.publish.logbook import sentence
 from tauwatch.results import CHANNEL_FIELDS, PLACE_COLUMNS, TEXT_COLUMNS, channel_column
 
 FORMAT_VERSION = 1
@@ -56,6 +57,12 @@ def global_attributes(contents: Contents, provenance: Provenance) -> dict[str, A
         for name in contents.instruments
         for each in findings.shown(provenance.findings(name), Span(contents.start_ns, contents.end_ns))
     )
+    entries = "\n".join(
+        f"{name} {entry.number}: {sentence(entry, provenance.logbooks[name])}"
+        for name in contents.instruments
+        for entry in provenance.entries(name, contents)
+    )
+    level, meaning = provenance.level(contents)
     return {
         "Conventions": "CF-1.8",
         "featureType": "trajectory",
@@ -70,6 +77,9 @@ def global_attributes(contents: Contents, provenance: Provenance) -> dict[str, A
         "time_coverage_start": iso_time(contents.start_ns),
         "time_coverage_end": iso_time(contents.end_ns),
         "provisional_observations": np.int32(contents.provisional),
+        "processing_level": level,
+        "processing_level_comment": meaning,
+        **({"logbook": entries} if entries else {}),
         **({"findings": found} if found else {}),
     }
 

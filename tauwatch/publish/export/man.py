@@ -134,7 +134,7 @@ def _titles(table: Table, provenance: Provenance, kind: str, series_ns: int) -> 
         " none of their quality levels. Only the columns follow that network's layout.",
         _plain(" / ".join(filter(None, whose))),
         f"Cloud-screened automatically.{method} {mapping(channels_of(contents.filled, 'aod'))}"
-        f" Calibration: {versions}.{provisional}",
+        f" Calibration: {versions}.{provisional} {provenance.level_text(contents)}",
         _plain(" / ".join(f"{label}={about.get(key, 'not stated')}" for label, key in contact.items())),
     ]
 

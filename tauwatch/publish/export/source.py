@@ -54,6 +54,8 @@ def opened(
         *(resolved(base, n) for n in tables),
     ]
     check_output(out, [*files, *filter(None, [config_path]), *kept])
+    if config_path and (loss := LedgerFile(folder).loss()):
+        warn(loss)
     setups = tuple(_setup(section, base, LedgerFile(folder), warn) for section in config.instrument)
     station = replace(build_station(config.model_copy(update={"instrument": ()}), base), setups=setups)
     provenance = provenance_of(station.name if config_path else "", setups, config.export.attributes())

@@ -37,6 +37,7 @@ class Contents:
     filled: set[str] = field(default_factory=set)  # the columns that have a value
     counts: Counter[str] = field(default_factory=Counter)  # rows by instrument
     versions: dict[tuple[str, int], tuple[int, int]] = field(default_factory=dict)  # first and last use
+    unversioned: int = 0  # clear rows that name no calibration
     provisional: int = 0
     start_ns: int = 2**63
     end_ns: int = -(2**63)
@@ -68,6 +69,8 @@ def survey(rows: Iterable[Result], names: Iterable[str] = ()) -> Contents:
         if VERSION_COLUMN in row.values:
             key = row.instrument, int(row.values[VERSION_COLUMN])
             found.versions[key] = found.versions.get(key, (row.time_ns,))[0], row.time_ns
+        else:
+            found.unversioned += not row.flags & REJECTED
     found.columns |= found.filled
     return found
 

@@ -53,7 +53,13 @@ def _parts(source: Source, selection: Selection) -> Iterator[Html]:
     if "summary" in about:
         yield tag("p", about["summary"])
     period = quicklook.period(np.array([contents.start_ns, contents.end_ns]))
-    yield facts([("Period", period), *((label, about.get(key, "")) for key, label in _ABOUT.items())])
+    yield facts(
+        [
+            ("Period", period),
+            ("Level", "{} ({})".format(*provenance.level(contents))),
+            *((label, about.get(key, "")) for key, label in _ABOUT.items()),
+        ]
+    )
     for name, rows in series.items():
         model = provenance.model(name)
         yield tag("h2", f"{name} ({model})" if model not in ("", name) else name)
@@ -63,6 +69,7 @@ def _parts(source: Source, selection: Selection) -> Iterator[Html]:
         for section in (_track, _time_series, _daily_means, _aerosol, _quality):
             yield from section(rows)
         yield from station_records.calibration(source, name, rows)
+        yield from station_records.logbook(source, name)
     yield from station_records.alerts(source, selection)
     yield tag("h2", "Methods")
     yield from (tag("p", text) for text in explanations.methods(provenance, contents))

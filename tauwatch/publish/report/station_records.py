@@ -10,6 +10,7 @@ from processing.arrays import iso_date, iso_time
 from processing.v0 import Constant, version_name
 from tauwatch.publish.export.source import Source
 from tauwatch.publish.export.table import Block, Selection
+from tauwatch.publish.logbook import what
 from tauwatch.publish.plots.cruise import draw_v0
 from tauwatch.publish.plots.quicklook import SHOWN_NM
 from tauwatch.publish.report.page import Html, picture, table, tag
@@ -40,6 +41,18 @@ def calibration(source: Source, instrument: str, rows: Block) -> Iterator[Html]:
         yield tag("p", "These results name no calibration version.")
     yield from _constants({version_name(code): list(each) for code, each in known.items() if each})
     yield from _history(source, instrument, rows)
+
+
+def logbook(source: Source, instrument: str) -> Iterator[Html]:
+    """What people have entered."""
+    if entries := source.provenance.entries(instrument, source.table.contents):
+        undone = source.provenance.logbooks[instrument].undone
+        lines = [
+            [str(e.number), _minute(e.time_ns), what(e) + " (undone)" * (e.number in undone), e.who, e.why]
+            for e in entries
+        ]
+        yield tag("h3", "Logbook")
+        yield table("Times are UTC.", ["Entry", "Time", "What", "Who", "Why"], lines)
 
 
 def alerts(source: Source, selection: Selection) -> Iterator[Html]:

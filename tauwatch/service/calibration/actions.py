@@ -13,7 +13,7 @@ from ingest.decoders.base import Options
 from ingest.problems import InputError
 from ingest.text.cells import BadRow
 from ingest.text.times import parse_time, time_zone
-from processing.arrays import HOUR, MINUTE, SECOND, iso_time
+from processing.arrays import DAY, HOUR, MINUTE, SECOND, iso_time
 from processing.v0 import ALWAYS
 from tauwatch.store.ledger import Entry, Kind, Ledger
 from tauwatch.store.v0_layers import SAME_V0, TAKES
@@ -40,6 +40,13 @@ def typed_time(text: str, name: str, now_ns: int, options: Options | None = None
         return parse_time(full, name, replace(options or Options(), timezone=None), needs=None)
     except BadRow as error:
         raise InputError(f"{error}; 10:00, yesterday 14:30 and now will do too") from None
+
+
+def typed_end(text: str, name: str, now_ns: int, options: Options | None = None) -> int:
+    """The same for the end of a period, where a day without a time of day stands for all of it."""
+    time_ns = typed_time(text, name, now_ns, options)
+    timed = re.search(r":|\d[t ]\d{4,6}z?$|\d{12}|now|ago|[ap]m", text.strip().lower())
+    return time_ns if timed or time_ns % DAY else time_ns + DAY - 1
 
 
 def cleaning(who: str, why: str, now_ns: int, at_ns: int | None = None) -> Entry:

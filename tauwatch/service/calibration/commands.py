@@ -4,22 +4,27 @@ import asyncio
 import os
 import time
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import ExitStack
+from dataclasses import replace
 from pathlib import Path
 
 from ingest.problems import InputError, Problems
+from processing.spans import EARLIEST, LATEST, Span
 from tauwatch.config.load import load_config
-from tauwatch.config.station import ADDED_REFERENCES, Setup, build_setup, data_folder, naming
+from tauwatch.config.station import ADDED_REFERENCES, Setup, build_setup, build_station, data_folder, naming
 from tauwatch.errors import Failure
+from tauwatch.pipeline.preview import Changes, changed_periods, preview
 from tauwatch.publish.influx.delivery import DeliveryHealth, State, deliver
 from tauwatch.publish.influx.destination import Destination
 from tauwatch.publish.influx.publisher import Publisher
+from tauwatch.results import channel_column
 from tauwatch.service.calibration.monitor import CalibrationMonitor
 from tauwatch.service.engine import Engine
 from tauwatch.service.retention import MEGABYTE
 from tauwatch.service.settings import build_settings
-from tauwatch.store.database import DATABASE, open_store
+from tauwatch.store import observations
+from tauwatch.store.database import DATABASE, open_store, read_snapshot
 from tauwatch.store.ledger import Ledger
 from tauwatch.store.ledger_file import LedgerFile
 from tauwatch.store.lock import in_use, locked
@@ -61,10 +66,57 @@ class StationCalibrations:
             ledger if ledger.entries and in_use(self._folder) else self.store.with_file(setup, time.time_ns())
         )
 
+    def preview(self, setup: Setup, after: Ledger) -> dict[str, Changes]:
+        """By instrument, what one instrument's logbook would do to the stored results if it were `after`."""
+        return self._preview({setup.name: after})
+
+    def preview_files(self) -> dict[str, Changes]:
+        """The same for the config's calibration files, as far as the logbook has yet to take them in."""
+        return self._preview({s.name: self.store.with_file(s, time.time_ns()) for s in self._setups})
+
+    def preview_giving_up(self) -> dict[str, Changes]:
+        """The same for going on without the entries that the file has lost."""
+        left = self.store.without_lost(self._setups, time.time_ns())
+        return self._preview({setup.name: left[setup.name] for setup in self._setups}, everywhere=True)
+
+    def _preview(self, ledgers: Mapping[str, Ledger], *, everywhere: bool = False) -> dict[str, Changes]:
+        if not (self._folder / DATABASE).is_file():
+            return {}
+        before = [self.store.ledger(setup.name).applied_to(setup) for setup in self._setups]
+        after = tuple(ledgers[s.name].applied_to(s) if s.name in ledgers else s for s in before)
+        changed = {
+            old.name: [Span(EARLIEST, LATEST)] if everywhere else changed_periods(old, new)
+            for old, new in zip(before, after, strict=True)
+        }
+        if not any(changed.values()):
+            return {name: Changes() for name in ledgers}
+        with read_snapshot(self._folder) as db:
+            return preview(db, replace(build_station(self._config, self._base), setups=after), changed)
+
+    def first_result_ns(self, setup: Setup) -> int | None:
+        """The time of an instrument's oldest stored result."""
+        if not (self._folder / DATABASE).is_file():
+            return None
+        with read_snapshot(self._folder) as db:
+            span = observations.extent(db, setup.name, Span(EARLIEST, LATEST))
+        return span.start if span else None
+
+    def channels(self, setup: Setup) -> list[int]:
+        """Those that the config, the logbook or the newest clear result know an instrument to have."""
+        known = {*setup.instrument.channels, *(constant.channel for constant in self.ledger(setup).origins)}
+        if (self._folder / DATABASE).is_file():
+            with read_snapshot(self._folder) as db:
+                row = observations.latest(db, setup.name, clear=True)
+            known.update(
+                found[1] for name in (row.result.values if row else ()) if (found := channel_column(name))
+            )
+        return sorted(known)
+
     def for_change(self, name: str | None) -> Setup:
         """An instrument whose stored record is the one that `ledger` shows."""
         setup = self.setup(name)
         self.check_user()
+        self.store.require_whole()
         if self.ledger(setup) != self.store.ledger(setup.name):
             self.store.enter_file(setup, time.time_ns())
         return setup

@@ -107,7 +107,9 @@ class CalibrationMonitor:
             self._diagnosed[name] = entries, diagnoses.revisions(self._db).get(name)
 
     def _in_step(self, pipeline: Pipeline, name: str) -> bool:
-        """False in the moment between a new entry and the pipeline's taking it up."""
+        """False in the moment between a new entry and the pipeline's taking it up, and without a logbook."""
+        if self._store.loss():
+            return False
         ledger, setup = self._store.ledger(name), pipeline.builders[name].setup
         said = ledger.calibration, ledger.events(), ledger.margins
         return not ledger.entries or said == (setup.calibration, setup.events, setup.logged)

@@ -1,32 +1,36 @@
 """Keeps a running pipeline in step with the ledger and the findings, and knows which results are outdated."""
 
 import logging
+from collections.abc import Iterable
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from ingest.instrument_tables import read_calibration
 from ingest.problems import InputError
-from processing.arrays import SECOND
+from processing.arrays import DAY, SECOND
 from processing.diagnosis.finding import Diagnosis
-from processing.retrieval.margins import differing
-from processing.spans import Span, merged
+from processing.flags import Flag
+from processing.retrieval.margins import UNBOUNDED, Margin, differing
+from processing.spans import EARLIEST, LATEST, Span, merged
 from tauwatch.pipeline.beam_builder import BeamBuilder
 from tauwatch.pipeline.core import Pipeline, screened_with
 from tauwatch.pipeline.diagnosis import REACH_NS
-from tauwatch.pipeline.preview import other_versions, timetable
+from tauwatch.pipeline.preview import Changes, other_versions, timetable
 from tauwatch.publish.influx.publisher import Publisher
-from tauwatch.store import day_summaries, diagnoses, observations
+from tauwatch.store import day_summaries, diagnoses, ledger_copy, observations
 from tauwatch.store.database import Database, transaction
 from tauwatch.store.ledger import Entry, Ledger
+from tauwatch.store.ledger_copy import APPLIED
 from tauwatch.store.ledger_file import LedgerFile, Stamp, stamp
+from tauwatch.store.observations import Revision
 from tauwatch.store.state import load_state, save_state
 
 log = logging.getLogger(__name__)
 
 ROWS_AT_ONCE = 200
 SETTLED_NS = 2 * SECOND  # a calibration file that changed more recently may be half written
-_APPLIED, _OUTDATED = "calibration/applied/", "calibration/outdated"
+_OUTDATED = "calibration/outdated"
 _APPLIED_DIAGNOSIS = "diagnosis/applied/"
 
 
@@ -42,9 +46,10 @@ class Recomputation:
             for name, spans in saved.items()
             if name in pipeline.builders
         }
-        self._recalibrated: set[str] = set()
+        self._recalibrated: dict[str, Changes] = {}  # what has changed so far
+        self._loss = ""
         self._configured = {name: builder.setup for name, builder in pipeline.builders.items()}
-        self._followed: dict[str, tuple[Entry, ...]] = {}
+        self._followed: dict[str, tuple[Entry, ...] | None] = {}
         self._revisions: dict[str, int] = {}  # of the diagnoses in force
         self._read: dict[str, Stamp] = {}
         self._seen: dict[str, tuple[Stamp, int]] = {}
@@ -52,14 +57,20 @@ class Recomputation:
     @property
     def outdated(self) -> bool:
         """Whether any stored result has yet to be computed with the calibration and findings in force."""
-        return bool(self._outdated)
+        return bool(self._outdated) and not self._loss
 
     def follow(self, now_ns: int) -> None:
         """Put the stored calibrations and findings in force. It costs little while nothing changes."""
+        if (loss := self._store.loss()) != self._loss:
+            log.log(logging.ERROR if loss else logging.WARNING, "%s", loss or "the logbook is whole again")
+            self._loss = loss
+        if loss:
+            self._hold(now_ns)
+            return
         revisions = diagnoses.revisions(self._db)
         for name, builder in self._pipeline.builders.items():
             self._watch_file(builder, now_ns)
-            if not self._store.ledger(name).entries:  # also if the store has been moved away
+            if not self._store.ledger(name).entries:
                 self._store.enter_file(self._configured[name], now_ns)
             ledger = self._store.ledger(name)
             if self._followed.get(name) != ledger.entries:
@@ -78,11 +89,38 @@ class Recomputation:
             earlier.append(Span(last.start, piece.start - 1))
         if earlier:
             self._outdated[name] = earlier
-        elif name in self._recalibrated:
-            self._recalibrated.remove(name)
-            log.info("%s: its results are up to date with the calibration", name)
         save_state(self._db, _OUTDATED, self._outdated, now_ns)
         return self._pipeline.builders[name], piece
+
+    def note(self, revisions: Iterable[Revision]) -> None:
+        """Count what a period that was taken has changed, and log the figures once all are done."""
+        for revision in revisions:
+            if changes := self._recalibrated.get(revision.result.instrument):
+                changes.add(revision.earlier, revision.result)
+        for name in [name for name in self._recalibrated if name not in self._outdated]:
+            figures = self._recalibrated.pop(name).sentence(name, "changed")
+            log.info("%s Its results are up to date with the calibration", figures)
+
+    def _hold(self, now_ns: int) -> None:
+        """After a start without the logbook, new rows go by the database's copy, or else get no AOD."""
+        for name, builder in self._pipeline.builders.items():
+            if name in self._followed:
+                continue
+            self._followed[name] = None
+            setup = self._store.with_file(builder.setup, now_ns).applied_to(builder.setup)
+            if self._store.is_unknown:
+                stored = observations.extent(self._db, name, Span(EARLIEST, LATEST))
+                since_ns = stored.end + 1 if stored else EARLIEST
+                margin = Margin(
+                    span=Span(since_ns, LATEST), flags=Flag.NO_CALIBRATION.value, ln_signal=UNBOUNDED
+                )
+                setup = replace(builder.setup, logged=(margin,))
+                with transaction(self._db):
+                    self._outdated[name] = merged(
+                        [*self._outdated.get(name, []), screened_with(Span(since_ns, LATEST - DAY))]
+                    )
+                    save_state(self._db, _OUTDATED, self._outdated, now_ns)
+            builder.setup = replace(setup, diagnosis=diagnoses.load(self._db, name))
 
     def _watch_file(self, builder: BeamBuilder, now_ns: int) -> None:
         """Enter the config's calibration file at the start, and whenever it has been written since."""
@@ -109,9 +147,13 @@ class Recomputation:
     def _apply(self, builder: BeamBuilder, ledger: Ledger, now_ns: int) -> None:
         name = builder.setup.name
         builder.setup = ledger.applied_to(builder.setup)
-        before = load_state(self._db, _APPLIED + name) or {"periods": [], "entries": []}
+        before = load_state(self._db, APPLIED + name) or {"periods": [], "entries": []}
         periods = timetable(ledger.calibration)
-        after: dict[str, Any] = {"periods": periods, "entries": [entry.made_ns for entry in ledger.entries]}
+        after: dict[str, Any] = {
+            "periods": periods,
+            "entries": [entry.made_ns for entry in ledger.entries],
+            "copied": True,
+        }
         if ledger.margins:
             after["margins"] = diagnoses.as_text(Diagnosis(v0_margins=ledger.margins))
         if after == before:
@@ -122,11 +164,13 @@ class Recomputation:
             outdated = self._mark(name, changed)
             for other, span in outdated:
                 day_summaries.mark(self._db, other, span.widened(REACH_NS))
-            self._publisher.calibration(name, ledger, set(before["entries"]))
-            save_state(self._db, _APPLIED + name, after, now_ns)
+            # The points of format 1 lack the annotations' text.
+            self._publisher.calibration(name, ledger, set(before["entries"]) if "copied" in before else ())
+            ledger_copy.keep_copy(self._db, self._store.ledgers(), now_ns)
+            save_state(self._db, APPLIED + name, after, now_ns)
             save_state(self._db, _OUTDATED, self._outdated, now_ns)
         if outdated:
-            self._recalibrated.add(name)
+            self._recalibrated.setdefault(name, Changes())
             log.info("%s: the calibration changed; computing its stored results again", name)
 
     def _apply_diagnosis(self, builder: BeamBuilder, now_ns: int) -> None:

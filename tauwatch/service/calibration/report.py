@@ -4,11 +4,14 @@ import math
 from collections.abc import Iterator, Sequence
 
 from ingest.problems import InputError
+from processing.arrays import MINUTE
 from processing.atmosphere.gases import gives_aod
 from processing.records import BROADBAND
 from processing.v0 import ALWAYS, Constant, Period
+from tauwatch.publish.logbook import what
 from tauwatch.publish.terminal import moment
-from tauwatch.store.ledger import EVENTS, Entry, Ledger, Proposal
+from tauwatch.store.ledger import HAPPENINGS, Entry, Ledger, Proposal
+from tauwatch.store.v0_layers import INTERPOLATED, SAME_V0, TAKES
 
 _SHOWN_AIRMASS = 2
 
@@ -32,6 +35,54 @@ def overview(name: str, ledger: Ledger) -> Iterator[str]:
     entries = [(str(e.number), moment(e.made_ns), e.who, _described(e, ledger)) for e in ledger.entries]
     yield from _table(("entry", "made (UTC)", "who", "what"), entries)
     yield from _awaited(ledger)
+
+
+def logbook(name: str, ledger: Ledger) -> Iterator[str]:
+    """Every entry, with the time that it speaks of."""
+    yield f"{name}: {len(ledger.entries)} entries"
+    rows = [
+        (
+            str(e.number),
+            moment(e.time_ns),
+            e.who,
+            what(e) + f": {e.why}" * bool(e.why) + " (undone)" * (e.number in ledger.undone),
+        )
+        for e in ledger.entries
+    ]
+    yield from _table(("entry", "time (UTC)", "who", "what"), rows)
+
+
+def remarks(ledger: Ledger, entry: Entry) -> Iterator[str]:
+    """What the newest entry means that its author may not expect."""
+    own = [constant for constant, origin in ledger.origins.items() if origin is entry]
+    start_ns = min((constant.valid_from_ns for constant in own), default=ALWAYS)
+    if entry.kind != "hardware" and start_ns > entry.valid_from_ns:
+        yield (
+            f"This V0 holds from the swap at {moment(start_ns)} UTC."
+            " `tauwatch calibration import` with --date or --past-swaps would reach further back."
+        )
+    for number in entry.details.get(TAKES, ()):
+        yield (
+            f"The V0 of entry {number} ({what(ledger.entries[number - 1])}) is taken for the new unit's,"
+            " and no longer holds before the swap. If it is the old unit's, undo it and import it"
+            " with --date."
+        )
+    if entry.details.get(SAME_V0) and TAKES not in entry.details and ledger.calibration:
+        yield "The V0 from before stays in force. For another unit, undo this and use `tauwatch log swap`."
+    if lines := [c for c in own if [c.channel, c.valid_from_ns] in entry.details.get(INTERPOLATED, ())]:
+        yield "V0 runs in a line to the next calibration:"
+        rows = [
+            (str(c.channel), _when(c.valid_from_ns), f"{c.v0:.6g}", f"{c.relative_u95:.1%}", _slope(c))
+            for c in lines
+        ]
+        yield from _table(("channel", "from (UTC)", "V0", "u95", "a day"), rows)
+    if entry.until_ns and entry.until_ns > entry.made_ns + MINUTE:
+        yield f"The period ends in the future, so readings are marked until {moment(entry.until_ns)} UTC."
+    if entry.kind != "cleaning" and ledger.lacks_v0_since_swap:
+        yield (
+            "The unit now mounted has no V0, so its rows are invalid until `tauwatch calibration import` or"
+            " an accepted proposal gives it one. If the old V0 still holds, log the swap with --same-v0."
+        )
 
 
 def details(name: str, ledger: Ledger, now_ns: int) -> Iterator[str]:
@@ -96,13 +147,15 @@ def _slope(constant: Constant) -> str:
 def outcome(name: str, ledger: Ledger, entry: Entry) -> Iterator[str]:
     """What a command has done."""
     yield f"{name}: entry {entry.number}, {_described(entry, ledger)}"
-    if entry.kind not in EVENTS:
+    if entry.constants or (entry.undoes and ledger.entries[entry.undoes - 1].kind not in HAPPENINGS):
         versions = ledger.versions()
         yield (
             f"The newest version is {versions[-1].period.version}." if versions else "No V0 is in force now."
         )
-    if entry.constants and (
-        lacking := {c.channel for c in ledger.origins} - {c.channel for c in entry.constants}
+    if (
+        entry.constants
+        and entry.kind != "hardware"
+        and (lacking := {c.channel for c in ledger.origins} - {c.channel for c in entry.constants})
     ):
         yield f"These channels keep their V0: {' '.join(map(str, sorted(lacking)))}."
 
@@ -129,8 +182,12 @@ def _awaited(ledger: Ledger) -> Iterator[str]:
 
 
 def _described(entry: Entry, ledger: Ledger) -> str:
-    if entry.kind in EVENTS:
-        text = f"{entry.kind} at {moment(entry.time_ns)} UTC"
+    if entry.kind == "bad":
+        text = what(entry).replace(" until", f" from {moment(entry.time_ns)} to")
+    elif entry.kind in HAPPENINGS:
+        text = f"{entry.kind} at {moment(entry.time_ns)} UTC" + f", V0 from {entry.source}" * bool(
+            entry.constants
+        )
     else:
         text = f"rollback of entry {entry.undoes}" if entry.undoes else f"{entry.kind} {entry.source}".strip()
     why = f": {entry.why}" if entry.why else ""

@@ -13,16 +13,19 @@ from ingest.sources.address import MqttAddress, TailAddress
 from ingest.sources.link import in_plain_words
 from processing.arrays import SECOND
 from tauwatch.config.load import load_config
+from tauwatch.errors import Failure
 from tauwatch.publish.influx.answers import Fault, InfluxError
 from tauwatch.publish.influx.client import probe
 from tauwatch.publish.influx.destination import Destination
 from tauwatch.publish.terminal import PartReport, size
+from tauwatch.service.calibration.commands import StationCalibrations
 from tauwatch.service.check import assessment
 from tauwatch.service.check.findings import finding_parts
 from tauwatch.service.check.listen import Hearing, listen
 from tauwatch.service.commands import status
 from tauwatch.service.retention import MEGABYTE
 from tauwatch.service.settings import Feed, Settings, load_settings
+from tauwatch.store.errors import StoreError
 from tauwatch.store.ledger_file import LedgerFile
 
 ENOUGH_NS = 2 * SECOND  # of records from a wire, to tell their rates
@@ -48,6 +51,7 @@ def check(path: Path, seconds: float) -> list[PartReport]:
             f"config {path}: {settings.station.name}, {'on land' if settings.station.site else 'a ship'}"
         ),
         _folder(settings, running=standing.running),
+        *_logbook(path),
         *(assessment.source_finding(hearing, time.time_ns()) for hearing in hearings),
         *(_from_service(feed, standing) for feed in settings.feeds if feed not in heard),
         *([assessment.navigation_finding(settings.station, hearings)] if whole else []),
@@ -61,6 +65,18 @@ def check(path: Path, seconds: float) -> list[PartReport]:
         *destinations,
         *([_web(*settings.listen, running=standing.running)] if settings.listen else []),
     ]
+
+
+def _logbook(path: Path) -> list[PartReport]:
+    """Its loss, or what the config's calibration files are about to do to the stored results."""
+    logbooks = StationCalibrations(path)
+    if loss := logbooks.store.loss():
+        return [PartReport("logbook", faults=[loss])]
+    try:
+        notes = [each.sentence(name) for name, each in logbooks.preview_files().items() if each.count]
+    except (StoreError, Failure):  # the database's own part says so
+        return []
+    return [PartReport("the config's calibration is new to the logbook", notes=notes)] if notes else []
 
 
 async def _try_all(

@@ -91,6 +91,7 @@ def standing(config: Config, base: Path) -> Standing:
             found.error = f"{folder / DATABASE} cannot be read ({error}); try as the service's user"
     try:
         found.waiting_for = _waiting_for(config, folder)
+        LedgerFile(folder).require_whole()
     except (OSError, Failure) as error:
         found.error = str(error)
     if found.running and not _fresh(found.status) and config.web:
@@ -98,7 +99,7 @@ def standing(config: Config, base: Path) -> Standing:
         if served and served.station == config.station.name:
             found.status = served
     found.stale = not (found.running and _fresh(found.status))
-    found.ok = not found.stale and found.status is not None and found.status.state == "ok"
+    found.ok = not found.stale and found.status is not None and found.status.state == "ok" and not found.error
     alerts = found.status.alerts if found.status and not found.stale else []
     found.critical_alerts = [alert.key for alert in alerts if alert.severity == "critical"]
     if found.critical_alerts:
@@ -180,7 +181,9 @@ def _service(found: Standing) -> PartReport:
     subject = f"{found.station}: running for {duration(status.uptime_s * SECOND)}, {state}"
     notes = [f"the computer's clock has stepped {status.clock_steps} time(s)"] if status.clock_steps else []
     parts = [part.name for part in status.sources] + [part.name for part in status.destinations]
-    for trouble in status.troubles:  # a part's own lines give its cause
+    for trouble in (
+        each for each in status.troubles if each != found.error
+    ):  # a part's own lines give its cause
         faults.append(
             next((f"{name}: see below" for name in parts if trouble.startswith(f"{name}: ")), trouble)
         )
