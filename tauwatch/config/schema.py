@@ -125,7 +125,17 @@ class ShoreSection(InfluxSection):
 
 class WebSection(Section):
     listen: Annotated[str, AfterValidator(host_and_port)] = "127.0.0.1:8050"
-    """There is no login, so `0.0.0.0:8050` shows the status to the whole network."""
+    """Reading needs no login, so `0.0.0.0:8050` shows the status to the whole network."""
+    password_env: str | None = None
+    """The variable with the password that turns the page's actions on."""
+    password_file: str | None = None
+    """A file that holds it instead."""
+
+    @model_validator(mode="after")
+    def _one_password(self) -> Self:
+        if self.password_env is not None and self.password_file is not None:
+            raise ValueError("give password_env or password_file, not both")
+        return self
 
 
 class StorageSection(Section):

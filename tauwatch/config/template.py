@@ -65,9 +65,10 @@ $no2_du
 # url = "https://influx.example.org:8086"
 # final_only = true
 
-# The status page, at http://127.0.0.1:8050, with /healthz and /metrics. It has no login.
+# The status page, at http://127.0.0.1:8050, with /healthz and /metrics. Reading needs no login.
 [web]
 listen = "127.0.0.1:8050"  # for this computer only; "0.0.0.0:8050" shows it to the whole network
+# password_file = "page-password.txt"  # turns on logging, acknowledging and accepting from the page
 
 # Alerts always go to the log, the status page and InfluxDB. These send them further.
 [alerts]

@@ -1,7 +1,7 @@
 """What the service reads from, writes to and keeps, worked out from the config before it starts."""
 
 import os
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from alerts.notification_queue import Notifier
@@ -11,7 +11,7 @@ from ingest.problems import InputError
 from ingest.sources.address import MqttAddress
 from ingest.sources.url import Address, parse_source
 from tauwatch.config.load import load_config
-from tauwatch.config.schema import AlertsSection, Config, InfluxSection, StorageSection
+from tauwatch.config.schema import AlertsSection, Config, InfluxSection, StorageSection, WebSection
 from tauwatch.config.secrets import broker_password, configured_secret, read_secret
 from tauwatch.config.station import Setup, Station, build_station, data_folder, naming, resolved
 from tauwatch.config.values import listen_address
@@ -51,13 +51,15 @@ class Settings:
     alerts: AlertsSection
     notifiers: tuple[Notifier, ...] = field(repr=False)  # they hold secrets
     sensor_ranges_c: dict[str, tuple[float, float] | None]  # by instrument
+    web_password: str = field(default="", repr=False)  # without one, the page changes nothing
 
 
 def load_settings(path: Path) -> Settings:
-    """The settings of a config file."""
+    """The settings of a config file, with the page's password, which only the service needs."""
     config = load_config(path)
     with naming(str(path)):
-        return build_settings(config, path.absolute().parent)
+        base = path.absolute().parent
+        return replace(build_settings(config, base), web_password=_web_password(config.web, base))
 
 
 def build_settings(config: Config, base: Path) -> Settings:
@@ -157,6 +159,16 @@ def _token(name: str, section: InfluxSection, base: Path, usual: str) -> str:
     if not (token.isascii() and token.isprintable()) or " " in token:
         raise InputError(f"{name}: the token holds a space, a line end or an unusual letter; give it alone")
     return token
+
+
+def _web_password(web: WebSection | None, base: Path) -> str:
+    if web is None or (web.password_env is None and web.password_file is None):
+        return ""
+    file = None if web.password_file is None else resolved(base, web.password_file)
+    password = configured_secret(web.password_env, file, "web.password").strip()
+    if not password or not password.isprintable():
+        raise InputError("web: the password is empty or not one line of text; give it alone")
+    return password
 
 
 def _password(name: str, section: InfluxSection, base: Path) -> str:

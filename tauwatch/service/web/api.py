@@ -11,6 +11,8 @@ Version 1 may gain fields, and loses none. A missing number is null.
     calibration  version, waiting_for; history by channel, with lists time_ms, v0, v0_u95, v0_in_force;
                  drift by channel, with size and size_u95
     findings     findings, the lasting ones first, each as `publish.findings.described` gives it
+    logbook      count, turn_on; entries, each with number, kind, title, time_ms, until_ms, made_ms, who, why,
+                 source, channels, undone; proposal: null, or id, valid_from_ms, findings, changes
     uncertainty  budget: null, or time_ms and what `publish.budget.described` gives
 
 `earlier_ms` and `later_ms` lie in the neighbouring day or half day. A result has time_ms, stored_ms,
@@ -36,7 +38,8 @@ from processing.arrays import SECOND
 from tauwatch.errors import Failure
 from tauwatch.service.health import Monitor
 from tauwatch.service.settings import Settings
-from tauwatch.service.web import budget, calibration, results, sweep
+from tauwatch.service.web import budget, calibration, logbook, results, sweep
+from tauwatch.service.web.actions import Actions
 from tauwatch.service.web.cache import FRESH_S, BusyError, Cache
 from tauwatch.service.web.subject import Answer, Subject
 from tauwatch.store.database import read_snapshot
@@ -62,6 +65,7 @@ _ROUTES = {
     "langley": _Route(calibration.langley, ("at",)),
     "calibration": _Route(calibration.history),
     "findings": _Route(calibration.findings),
+    "logbook": _Route(logbook.listed),
     "uncertainty": _Route(budget.latest_budget),
 }
 
@@ -76,7 +80,12 @@ class Api:
 
     def routes(self) -> list[web.RouteDef]:
         """For an aiohttp application."""
-        return [web.get(PREFIX + "{name:.*}", self._handle)]
+        actions = Actions(self._settings, self._forget)
+        return [web.get(PREFIX + "{name:.*}", self._handle), *actions.routes(PREFIX)]
+
+    def _forget(self) -> None:
+        self._status = 0.0, b""
+        self._cache.clear()
 
     async def _handle(self, request: web.Request) -> web.Response:
         name, query = request.match_info["name"], request.query

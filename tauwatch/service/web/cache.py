@@ -38,6 +38,10 @@ class Cache:
         finally:
             self._waiting -= 1
 
+    def clear(self) -> None:
+        """Forget every answer."""
+        self._kept.clear()
+
     def _fresh(self, key: Hashable) -> bytes | None:
         until_s, body = self._kept.get(key, (0.0, b""))
         return body if time.monotonic() < until_s else None

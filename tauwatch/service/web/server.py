@@ -1,4 +1,4 @@
-"""The service's read-only HTTP routes."""
+"""The service's HTTP routes."""
 
 import asyncio
 import logging

@@ -119,3 +119,18 @@ def test_an_old_value_is_not_shown_as_the_present_one(page, station):
     expect(page.locator("#trust")).to_have_text("Out of date")
     expect(page.locator("#aod")).to_have_count(0)
     expect(page.locator(".last")).to_contain_text(last_aod(station, "photometer", 500))
+
+
+def test_without_a_password_the_logbook_is_read_and_the_controls_say_how_to_turn_them_on(page, station):
+    expect(page.locator("#logbook li b").last).to_have_text("V0 from the config")
+    for control in ("Log a cleaning", "Mark a period"):
+        page.get_by_role("button", name=control).click()
+        expect(page.get_by_role("dialog")).to_contain_text("set password_file or password_env under [web]")
+        assert page.locator("dialog input").count() == 0
+        page.keyboard.press("Escape")
+    fields = {"password": "", "who": "anybody", "instrument": "photometer"}
+    refused = page.request.post(
+        f"{page.url}api/v1/actions/cleaning", data=fields, headers={"X-Tauwatch": "1"}
+    )
+    assert refused.status == 403
+    assert "cleaning" not in [entry["kind"] for entry in station.get("logbook")["entries"]]

@@ -17,14 +17,16 @@ function overall({ state, alerts, troubles }) {
   const serious = alerts.filter(({ severity }) => severity !== "info");
   if (state === "failing") return badge("critical", "Not storing results");
   if (serious.length) {
-    const critical = serious.some(({ severity }) => severity === "critical");
-    return badge(critical ? "critical" : "warning", counted(serious.length, "alert"));
+    const critical = serious.filter(({ severity }) => severity === "critical").length;
+    const all = counted(serious.length, "alert");
+    if (!critical) return badge("warning", all);
+    return badge("critical", critical < serious.length ? `${all}, ${critical} critical` : counted(critical, "critical alert"));
   }
   if (troubles.length) return badge("warning", counted(troubles.length, "problem"));
   return alerts.length ? badge("info", counted(alerts.length, "notice")) : badge("good", "No alerts");
 }
 
-export function showAlerts({ alerts, troubles, state }) {
+export function showAlerts({ alerts, troubles, state }, acknowledge) {
   const box = (tone, ...lines) => html("article", { class: `alert ${tone}` }, icon(tone), html("div", {}, lines));
   const more = (title, text) => text && html("p", { class: "more" }, html("b", {}, `${title} `), text);
   const rank = ({ severity }) => SEVERITIES.indexOf(severity);
@@ -33,7 +35,12 @@ export function showAlerts({ alerts, troubles, state }) {
       html("header", {}, html("p", { class: "what" }, heading(alert)), html("p", { class: "meta" }, [
         capital(alert.severity), alert.state, alert.key, alert.since && `since ${moment(Date.parse(alert.since))}`,
       ].filter(Boolean).join(" · "))),
-      html("p", { class: "more" }, alert.text), more("Cause:", alert.cause), more("What to do:", alert.action))),
+      html("p", { class: "more" }, alert.text), more("Cause:", alert.cause), more("What to do:", alert.action),
+      (alert.acknowledged_by || alert.note) && html("p", { class: "more answer" },
+        html("b", {}, "Acknowledged", alert.acknowledged_by && [" by ", html("bdi", {}, alert.acknowledged_by)]),
+        alert.note && [": ", html("bdi", {}, alert.note)]),
+      html("button", { onclick: () => acknowledge(alert, heading(alert)) },
+        alert.state === "acknowledged" ? "Write a note" : "Acknowledge"))),
     troubles.length > 0 && box(state === "failing" ? "critical" : "warning",
       html("p", { class: "what" }, `The service reports ${counted(troubles.length, "problem")}`),
       troubles.map((trouble) => html("p", { class: "more" }, trouble))));

@@ -1,5 +1,6 @@
 // Asks the API again and again, and hands each answer to the panels that draw it.
 
+import { openAction } from "./actions.js";
 import { showBudget } from "./budget.js";
 import { showDrift, showHistory, showLangley } from "./calibration.js";
 import { empty } from "./chart.js";
@@ -7,6 +8,7 @@ import { find, html, show } from "./dom.js";
 import { showFindings } from "./findings.js";
 import { SECOND, duration, iso, moment } from "./format.js";
 import { showAlerts, showHealth, showOverall } from "./health.js";
+import { showLogbook } from "./logbook.js";
 import { showDay, showSpectrum, showSweep } from "./measured.js";
 import { showNow } from "./now.js";
 
@@ -59,6 +61,21 @@ async function pollStatus() {
   tick();
 }
 
+// Apart from the results, since an entry can be made while there are none.
+async function pollLogbook() {
+  if (!answers.status || failing) return;
+  try {
+    if (await load("logbook")) showLogbook(answers.logbook, act);
+  } catch (error) {
+    if (error instanceof Refusal) showLogbook({ error: error.message });
+    else if (!(error instanceof TypeError || error instanceof DOMException)) throw error;
+  }
+}
+
+function act(name, fixed, about) {
+  openAction(name, { fixed, about, turnOn: answers.logbook?.turn_on, done: () => pollStatus().then(pollLogbook) });
+}
+
 async function pollResults() {
   if (!answers.status || failing) return;
   try {
@@ -80,7 +97,7 @@ async function pollResults() {
 }
 
 function withoutResults(text) {
-  [answers, asked] = [{ status: answers.status }, {}];
+  [answers, asked] = [{ status: answers.status, logbook: answers.logbook }, {}];
   show(find("#headline"), html("p", {}, text));
   for (const part of ["#age", "#trust", "#facts", "#channels", "#day .steps", "#langley .steps"]) show(find(part));
   showFindings({ findings: [] });
@@ -105,7 +122,7 @@ function tick() {
   show(find("#clock"), offline ? `for ${duration(silence)}` : moment(now));
   show(find("#instruments"), status.instruments.length > 1 && status.instruments.map(({ name }) =>
     html("button", { "aria-pressed": name === view.instrument, onclick: () => switchTo(name) }, name)));
-  showAlerts(status);
+  showAlerts(status, ({ key, severity, text }, heading) => act("acknowledge", { key, severity }, `${heading}. ${text}`));
   showHealth(status, now);
   if (latest) showNow(answers, now, offline);
 }
@@ -148,8 +165,10 @@ function switchTo(instrument) {
   Object.assign(view, { instrument, day: {}, langley: {} });
   history.replaceState(null, "", `?${new URLSearchParams({ instrument })}`);
   withoutResults("Loading…");
+  showLogbook({});
   tick();
   pollResults();
+  pollLogbook();
 }
 
 async function repeat(poll) {
@@ -167,4 +186,5 @@ document.addEventListener("visibilitychange", () => document.hidden || pollStatu
 await pollStatus();
 setTimeout(repeat, POLL, pollStatus);
 repeat(pollResults);
+repeat(pollLogbook);
 setInterval(tick, SECOND);
