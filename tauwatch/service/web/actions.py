@@ -88,6 +88,7 @@ class Actions:
 
     def _enter(self, name: str, fields: Fields, doing: bool) -> Answer:
         setup, store = self._setup(fields["instrument"]), LedgerFile(self._settings.folder)
+        store.require_whole()
 
         def added(ledger: Ledger) -> Ledger:
             if fields["entries"] not in ("", str(len(ledger.entries))):
@@ -151,7 +152,8 @@ def _entry(name: str, fields: Fields, setup: Setup, ledger: Ledger) -> Entry:
         return actions.cleaning(who, why, now_ns, typed("at", "now"))
     if name == "bad":
         channels = _channels(fields["channels"], setup, ledger)
-        return actions.bad_period(who, why, now_ns, typed("from"), typed("to"), channels)
+        end_ns = actions.typed_end(fields["to"], '"to"', now_ns, setup.options)
+        return actions.bad_period(who, why, now_ns, typed("from"), end_ns, channels)
     if ledger.proposal and fields["proposal"] != proposal_id(ledger.proposal):
         raise RefusedError(409, "the proposal is no longer the one shown; close this and read the new one")
     return acceptance(ledger, setup.name, who, why, now_ns)
