@@ -80,6 +80,14 @@ class CalibrationFacts:
     awaited: str
 
 
+@dataclass(frozen=True)
+class Misdated:
+    """Rows with a wrong time that were noticed within the last day."""
+
+    rows: int
+    example_ns: int
+
+
 @dataclass(frozen=True, kw_only=True)
 class InstrumentFacts:
     """One instrument."""
@@ -95,3 +103,5 @@ class InstrumentFacts:
     clear_values: Sequence[ClearValue]
     high_aod: float
     calibration: CalibrationFacts | None  # None while the ledger cannot be read
+    wild: Misdated | None = None
+    conflicting: Misdated | None = None

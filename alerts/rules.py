@@ -8,9 +8,9 @@ from statistics import median
 
 from alerts.alert import Unknown
 from alerts.condition import Condition
-from alerts.facts import ClearValue, Delivery, Hearing, InstrumentFacts, StationFacts, Sweeping
+from alerts.facts import ClearValue, Delivery, Hearing, InstrumentFacts, Misdated, StationFacts, Sweeping
 from alerts.lifecycle import Hold
-from processing.arrays import DAY, MINUTE, SECOND
+from processing.arrays import DAY, MINUTE, SECOND, date_and_minute, iso_date
 from processing.records import Quantity
 
 Verdict = Condition | Unknown | None
@@ -23,6 +23,8 @@ _HOLD_MINUTES = {  # before firing, and before resolving
     "stalled_band": (5, 1),
     "sensor_temperature": (30, 10),
     "navigation_lost": (2, 2),
+    "wild_time": (0, 0),
+    "time_conflict": (0, 0),
     "high_aod": (0, 15),
     "calibration_old": (10, 0),
     "no_calibration": (2, 0),
@@ -59,6 +61,8 @@ def instrument_verdicts(instrument: InstrumentFacts) -> Iterator[Verdict]:
     if range_c := instrument.sensor_range_c:
         yield sensor_temperature(name, instrument.present.get(Quantity.SENSOR_TEMPERATURE), range_c)
     yield high_aod(name, instrument.clear_values, instrument.high_aod)
+    yield wild_time(name, instrument.wild)
+    yield time_conflict(name, instrument.conflicting)
     if v0 is None:
         yield from (
             Unknown(f"{rule}/{name}") for rule in ("calibration_old", "proposal_waiting", "no_calibration")
@@ -135,6 +139,36 @@ def navigation_lost(lacking: Mapping[str, str | None]) -> Verdict:
         summary=f"The navigation gives no {' and no '.join(missing)}, so results are invalid.",
         cause="The feed has stopped or lacks those sentences, or its clock and the radiometer's differ.",
         action="Check the navigation sources and both clocks. Results are revised if the data come late.",
+    )
+
+
+def wild_time(name: str, wild: Misdated | None) -> Verdict:
+    """Rows are dated far from all others."""
+    if wild is None:
+        return None
+    return Condition(
+        rule="wild_time",
+        subject=name,
+        summary=f"{wild.rows} row(s) of {name} have a wild date, such as {iso_date(wild.example_ns)},"
+        " and are set aside.",
+        cause="Its clock lost power or its GPS fix, or a line was garbled.",
+        action="Check the clocks of the instrument, its logger and this computer.",
+        values={"rows": wild.rows},
+    )
+
+
+def time_conflict(name: str, conflicting: Misdated | None) -> Verdict:
+    """Times come again with other values."""
+    if conflicting is None:
+        return None
+    return Condition(
+        rule="time_conflict",
+        subject=name,
+        summary=f"{conflicting.rows} row(s) of {name} repeat a time with other values, from"
+        f" {date_and_minute(conflicting.example_ns)} UTC on. Both rows of each time are invalid.",
+        cause="Its clock was set back, or two instruments feed one source.",
+        action="Check that its clock is on UTC. The rows before or after these have a wrong time too.",
+        values={"rows": conflicting.rows},
     )
 
 

@@ -29,6 +29,7 @@ class Flag(IntFlag):
     WITHDRAWN = 1 << 11
     ATTITUDE_MISMATCH = 1 << 12
     NO_TRUSTED_CHANNEL = 1 << 13
+    WILD_TIME = 1 << 14
     OFF_SUN = 1 << 15
     SHIP_SHADOW = 1 << 16
     EXHAUST = 1 << 17
@@ -82,6 +83,12 @@ REJECTED = INVALID | CLOUD
 def unrejected(flags: IntArray) -> BoolArray:
     """Which rows are neither invalid nor cloud."""
     return np.asarray(flags & REJECTED == 0)
+
+
+def rightly_dated(flags: IntArray) -> BoolArray:
+    """Which rows have no wild time; all of them, if none would be left."""
+    tame = np.asarray(flags & Flag.WILD_TIME.value == 0)
+    return tame if tame.any() else ~tame
 
 
 def quality(flags: int) -> Quality:

@@ -1,6 +1,7 @@
 """Files through the pipeline."""
 
 import heapq
+import time
 from collections.abc import Callable, Generator, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
@@ -21,6 +22,7 @@ from tauwatch.pipeline.core import Pipeline
 from tauwatch.pipeline.diagnosis import diagnose_all
 from tauwatch.pipeline.references import ReferenceFiles
 from tauwatch.pipeline.rollover import uncovered_warning
+from tauwatch.pipeline.wild_days import WildDays
 from tauwatch.results import Result, column_order, result_columns, results
 from tauwatch.store.database import temporary_store
 
@@ -162,11 +164,12 @@ def measured(inputs: Inputs, station: Station, progress: Progress) -> Iterator[P
                     raise InputError(_no_position(setup, inputs))
                 pipeline.add_samples(builder, batch, 0)
                 builder.work_off(ended=False)
-                builder.samples.forget_unsaved(_start(batch) - _KEPT_NS)
+                builder.release(_start(batch) - _KEPT_NS)
             builder.close(0)
             builder.work_off(ended=True)
             if not (located or _has_track(pipeline)) and builder.beams.days():
                 raise InputError(_no_position(setup, inputs))
+            WildDays(builder).review((), time.time_ns())
             _check_coverage(pipeline, builder)
         inputs.check_usable()
         yield pipeline

@@ -51,6 +51,7 @@ class Setup:
     events: tuple[Event, ...] = ()  # from the ledger
     diagnosis: Diagnosis = Diagnosis()  # noqa: RUF009 (it is frozen)
     logged: tuple[Margin, ...] = ()  # what the logbook says against its rows
+    wild_days: tuple[int, ...] = ()  # the UTC days, counted from 1970, that a wrong clock has dated
 
     @property
     def margins(self) -> tuple[Margin, ...]:

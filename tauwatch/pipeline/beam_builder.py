@@ -16,6 +16,7 @@ from processing.shadowband.obstructions import with_bearing_and_wind
 from processing.spans import Span
 from tauwatch.config.station import Setup
 from tauwatch.pipeline.platform import WEATHER, Platform
+from tauwatch.store import time_faults
 from tauwatch.store.database import Database
 from tauwatch.store.tracks import Track
 
@@ -35,7 +36,8 @@ class BeamBuilder(ABC):
     longest_task_ns = HOUR  # its samples are in memory all at once
 
     def __init__(self, db: Database, setup: Setup, platform: Platform, moving: bool) -> None:
-        self.setup = setup
+        self.time_faults = time_faults.load(db, setup.name)
+        self.setup = replace(setup, wild_days=setup.wild_days or tuple(self.time_faults.wild_days))
         self.samples = Track(db, f"samples/{setup.name}", Samples)
         self.beams = Track(db, f"beams/{setup.name}", Beams)
         self.tasks: list[Task] = []
@@ -62,6 +64,14 @@ class BeamBuilder(ABC):
     @abstractmethod
     def add(self, samples: Samples, now_ns: int) -> None:
         """Take samples, in any order and with repeats."""
+
+    def keep(self, samples: Samples, now_ns: int) -> list[Span]:
+        """Store samples without measuring them, and say which periods they lie in."""
+        return self.samples.add(samples)
+
+    def release(self, before_ns: int) -> None:
+        """For files: free the memory of the samples before a time."""
+        self.samples.forget_unsaved(before_ns)
 
     def close(self, now_ns: int) -> None:  # noqa: B027 (most beams need no later sample)
         """Look again at the last samples: what followed them, or the data's end, may complete a beam."""

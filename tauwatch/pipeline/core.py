@@ -79,6 +79,9 @@ class Pipeline:
         if beams is None:
             return None
         setup, covered = builder.setup, Span(int(beams.time[0]), int(beams.time[-1]))
+        if setup.wild_days:
+            wild = np.isin(beams.time // DAY, setup.wild_days)
+            beams = replace(beams, flags=beams.flags | wild * Flag.WILD_TIME.value)
         weather, water = (
             self.platform.navigation(WEATHER, covered),
             self._borrowed_water(setup, covered, with_findings),

@@ -5,10 +5,12 @@ from dataclasses import dataclass, replace
 from functools import partial
 
 from ingest.text.times import time_zone
+from processing.arrays import DAY
 from processing.atmosphere.half_days import LONGEST_HALF_DAY_NS
 from processing.diagnosis.checks import Failed, diagnose, half_days_of, summarise
 from processing.diagnosis.finding import Diagnosis
 from processing.diagnosis.record import Day, HalfDay, Record, Summary
+from processing.flags import rightly_dated
 from processing.records import Observations
 from processing.retrieval.margins import without
 from processing.spans import Span
@@ -43,7 +45,7 @@ def sum_up(
     setup, station, around = builder.setup, pipeline.station, span.widened(REACH_NS)
     beams = builder.beams.read(*around)
     seen = observe(around) if observe else pipeline.observe(builder, around, with_findings=False)
-    if beams is None or seen is None:
+    if beams is None or seen is None or span.start // DAY in setup.wild_days:
         return DaySummary({}, ())
     day = Day(
         span=span,
@@ -103,7 +105,7 @@ def diagnose_all(pipeline: Pipeline, files: ReferenceFiles | None = None) -> dic
             spans = builder.beams.days()
             if parts := [seen for d in spans if (seen := pipeline.observe(builder, d, with_findings=False))]:
                 whole = plain[name] = Observations.join(parts)
-                last_ns, observe = int(whole.time[-1]), partial(_between, whole)
+                last_ns, observe = int(whole.time[rightly_dated(whole.flags)][-1]), partial(_between, whole)
                 days[name] = [sum_up(pipeline, builder, day, last_ns, observe, files=files) for day in spans]
         days = {name: days[name] for name in pipeline.builders if name in days}
         for builder in (builder for name, builder in chosen.items() if name in days):

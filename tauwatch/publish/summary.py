@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from processing.arrays import date_and_minute
-from processing.flags import REJECTED, Flag, flag_names, quality, unrejected
+from processing.flags import REJECTED, Flag, flag_names, quality, rightly_dated, unrejected
 from processing.records import Observations
 from tauwatch.config.station import Setup
 from tauwatch.publish import findings
@@ -26,7 +26,7 @@ def summary(name: str, observations: Observations) -> Iterator[str]:
     flags = observations.flags
     qualities = Counter(map(quality, flags.tolist()))
     counts = ", ".join(f"{qualities[word]} {word}" for word in ("clear", "cloud", "invalid"))
-    start, end = map(date_and_minute, observations.time[[0, -1]])
+    start, end = map(date_and_minute, observations.time[rightly_dated(flags)][[0, -1]])
     yield f"{name}: {len(flags)} observations from {start} to {end} UTC: {counts}"
     yield from _typical(observations.take(unrejected(flags)))
     raised = {flag: count for flag in Flag if (count := np.count_nonzero(flags & flag))}

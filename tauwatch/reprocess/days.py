@@ -11,6 +11,7 @@ from processing.atmosphere.ancillary import BORROWED_WATER_HOLDS_NS
 from processing.diagnosis.finding import Diagnosis
 from processing.navigation import HOLDS_FOR, LONGEST_GAP
 from processing.records import Beams, Quantity, Readings, Samples, Series
+from processing.repeated_times import unseen
 from processing.screening.screen import LOOK_AHEAD_NS, LOOK_BACK_NS
 from processing.shadowband.find import LONGEST_SWEEP_NS
 from processing.spans import LATEST, Span, merged
@@ -53,7 +54,10 @@ def keep(out: Writer, instrument: str, batches: Sequence[Batch], beams: Span) ->
     """Put into a piece the decoded records that the beams of a period, and their results, depend on."""
     if parts := [each for each in batches if isinstance(each, Samples) and len(each)]:
         samples = Samples.join(parts)
-        out.add(samples_of(instrument), samples, beams.widened(_SAMPLES_REACH_NS))
+        swept = Quantity.BAND_ANGLE in samples.extra or Quantity.SWEEPING in samples.extra
+        out.add(
+            samples_of(instrument), samples if swept else unseen(samples), beams.widened(_SAMPLES_REACH_NS)
+        )
         first, last = out.notes.get("extent", (LATEST, 0))
         out.notes["extent"] = min(first, int(samples.time.min())), max(last, int(samples.time.max()))
         out.notes["instrument"] = instrument
@@ -93,7 +97,7 @@ class Measure:
             for start in range(self.span.start, self.span.end + 1, builder.longest_task_ns):
                 span = Span(start, min(start + builder.longest_task_ns - 1, self.span.end))
                 for block in blocks(self.samples, samples_of(name), Samples, span.widened(_SAMPLES_REACH_NS)):
-                    builder.samples.add(block)
+                    builder.keep(block, 0)
                 builder.tasks.append(task := Task(*span, 0))
                 builder.measure(task, ended=True)
                 builder.samples.forget_unsaved(LATEST)

@@ -99,7 +99,8 @@ def _jobs(
     references = [each for each in station.setups if each.reference and not setup.reference]
     used = {each.name: each for one in (setup, *references) for each in with_water_source(one, station)}
     own, catalogue = replace(station, setups=tuple(used.values())), Catalogue(measured)
-    last_ns = max((end for piece in measured for _, end in piece.spans.get(setup.name, ())), default=0)
+    ends = (end for piece in measured for _, end in piece.spans.get(setup.name, ()))
+    last_ns = max((end for end in ends if end // DAY not in setup.wild_days), default=0)
     for span in filter(None, (cut(day, whole_days(period)) for day in sorted(catalogue.days(setup.name)))):
         around = span.widened(REACH_NS)
         reference = None if files.rows is None else files.rows.between(*around)

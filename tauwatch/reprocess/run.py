@@ -1,21 +1,25 @@
 """The stages of a reprocessing, and the table that they end in."""
 
+import time
 from collections import Counter
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cache
 
 import numpy as np
 
 from ingest.problems import InputError, merged
 from processing.arrays import DAY, date_and_minute, iso_time
 from processing.flags import flag_names, quality
-from processing.records import Observations, Quantity
+from processing.records import Beams, Observations, Quantity
 from processing.spans import Span
+from processing.wild_times import wild_days
 from tauwatch.batch.process import Outcome
-from tauwatch.config.station import Setup
+from tauwatch.config.station import Setup, Station
 from tauwatch.pipeline.diagnosis import REACH_NS
 from tauwatch.pipeline.references import ReferenceFiles
-from tauwatch.pipeline.rollover import moved_warning
+from tauwatch.pipeline.rollover import moved_warning, whole_day
+from tauwatch.pipeline.wild_days import wild_warning
 from tauwatch.publish.summary import REMEDIES, finding_lines
 from tauwatch.reprocess.archive import Archive
 from tauwatch.reprocess.days import beams_needed, measure_jobs, observe_jobs, samples_of, with_water_source
@@ -112,6 +116,9 @@ def reprocess(origin: Origin, period: Span, workshop: Workshop) -> Reprocessed:
             remedy = "add the ship's navigation, or give the position of a fixed site"
             raise _refusal(problems, f"nothing says where {lost[0]} was; {remedy}")
     measured = workshop.do("Measuring", measure_jobs(station, needed, decoded, beams))
+    station = _with_wild_days(station, Catalogue(measured))
+    needed = bearing_on(wanted, station)
+    problems += [wild_warning(setup.name, setup.wild_days) for setup in station.setups if setup.wild_days]
     station = diagnosed(station, needed, references, decoded, measured, period, workshop)
     wanted = tuple(setup for setup in station.setups if setup.name in {each.name for each in wanted})
     observed = workshop.do("Screening", observe_jobs(station, wanted, decoded, Catalogue(measured), period))
@@ -128,6 +135,19 @@ def reprocess(origin: Origin, period: Span, workshop: Workshop) -> Reprocessed:
         merged(problems),
         whole_days(period),
     )
+
+
+def _with_wild_days(station: Station, measured: Catalogue) -> Station:
+    def judged(setup: Setup) -> Setup:
+        @cache
+        def rows_on(day: int) -> int:
+            span = whole_day(day)
+            return sum(map(len, blocks(measured.holding([setup.name], span), setup.name, Beams, span)))
+
+        wild = wild_days(measured.days(setup.name), rows_on, time.time_ns() // DAY)
+        return replace(setup, wild_days=tuple(sorted(wild)))
+
+    return replace(station, setups=tuple(map(judged, station.setups)))
 
 
 def _extents(records: Sequence[Piece]) -> dict[str, Span]:

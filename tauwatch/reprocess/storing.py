@@ -23,6 +23,7 @@ from processing.spans import Span, merged
 from tauwatch.pipeline.beam_builder import BeamBuilder
 from tauwatch.pipeline.core import Pipeline, screened_with
 from tauwatch.pipeline.diagnosis import REACH_NS
+from tauwatch.pipeline.wild_days import WildDays
 from tauwatch.publish.influx.publisher import Publisher
 from tauwatch.reprocess.days import cut
 from tauwatch.reprocess.pieces import blocks
@@ -102,7 +103,7 @@ class _Station:
                 if _is_cut_short(builder, int(new.time[-1]), outcome.extents[name].end):
                     new = new.take(slice(-1))
                 self._replace(builder, new, span)
-        return spans
+        return spans + WildDays(builder).review((), time.time_ns())
 
     def _replace(self, builder: BeamBuilder, new: Beams, span: Span) -> None:
         """An archive may lack files. So a stored beam only gives way to its own, and not to a poorer one."""

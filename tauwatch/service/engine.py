@@ -20,13 +20,14 @@ from processing.spans import Span, merged
 from tauwatch.pipeline.beam_builder import BeamBuilder
 from tauwatch.pipeline.core import Pipeline, screened_with
 from tauwatch.pipeline.diagnosis import REACH_NS
+from tauwatch.pipeline.wild_days import WildDays
 from tauwatch.publish.influx.publisher import Publisher
 from tauwatch.results import result_columns, results
 from tauwatch.service.calibration.monitor import CalibrationMonitor
 from tauwatch.service.calibration.recomputation import Recomputation
 from tauwatch.service.settings import Settings
 from tauwatch.service.streams import Streams
-from tauwatch.store import day_summaries, observations
+from tauwatch.store import day_summaries, observations, time_faults
 from tauwatch.store.database import Database, transaction
 from tauwatch.store.errors import StoreError
 from tauwatch.store.observations import Revision
@@ -61,6 +62,7 @@ class Engine:
             if state := load_state(db, f"measurer/{setup.name}"):
                 builder.restore(state)
         self._recomputation = Recomputation(db, settings.folder, self.pipeline, publisher)
+        self._wild_days = {name: WildDays(builder) for name, builder in self.pipeline.builders.items()}
         cursor = load_state(db, "cursor")
         self.saved_cursor: Cursor | None = cursor and tuple(cursor)
         self.cursor = self.saved_cursor
@@ -157,6 +159,8 @@ class Engine:
             return []
         with transaction(self._db):
             measured = self._measure(ready, now_ns)
+            for name, wild_days in self._wild_days.items():
+                measured[name] += wild_days.review(measured[name], now_ns)
             news = [
                 (builder, screened_with(span))
                 for builder in builders
@@ -220,5 +224,6 @@ class Engine:
         for name, builder in self.pipeline.builders.items():
             builder.samples.save(now_ns)
             builder.beams.save(now_ns)
+            time_faults.store(self._db, name, builder.time_faults, now_ns)
             save_state(self._db, f"measurer/{name}", builder.state(), now_ns)
         save_state(self._db, "cursor", self.cursor, now_ns)

@@ -10,6 +10,7 @@ from alerts.facts import (
     Delivery,
     Hearing,
     InstrumentFacts,
+    Misdated,
     StationFacts,
     Sweeping,
 )
@@ -25,7 +26,7 @@ from tauwatch.results import Result
 from tauwatch.service.retention import MEGABYTE
 from tauwatch.service.settings import Feed, Settings
 from tauwatch.service.status import SourceStatus, Status
-from tauwatch.store import observations, tracks
+from tauwatch.store import observations, time_faults, tracks
 from tauwatch.store.database import Database
 from tauwatch.store.ledger_file import LedgerFile
 from tauwatch.store.tracks import Track
@@ -101,7 +102,9 @@ class RuleInputs:
         assert feed.setup is not None
         name = feed.name
         sample_ns = tracks.last_saved_end(self._db, f"samples/{name}")
-        result = observations.last_until(self._db, name, LATEST if sample_ns is None else sample_ns + MINUTE)
+        faults = time_faults.load(self._db, name)
+        until_ns = LATEST if sample_ns is None or sample_ns // DAY in faults.wild_days else sample_ns + MINUTE
+        result = observations.last_until(self._db, name, until_ns)
         if result and "latitude" in result.values and "longitude" in result.values:
             self._places[name] = result.values["latitude"], result.values["longitude"]
         place = self._platform_place() or self._places.get(name)
@@ -126,6 +129,12 @@ class RuleInputs:
             clear_values=self._clear_values(result) if result else [],
             high_aod=self._limits.high_aod,
             calibration=self._calibration(name, result, now_ns),
+            wild=Misdated(faults.wild_rows, faults.wild_days[-1] * DAY)
+            if faults.wild_rows and abs(now_ns - faults.wild_noticed_ns) < DAY
+            else None,
+            conflicting=Misdated(faults.conflicts, faults.first_conflict_ns)
+            if faults.conflicts and abs(now_ns - faults.conflict_noticed_ns) < DAY
+            else None,
         )
 
     def _calibration(self, name: str, result: Result | None, now_ns: int) -> CalibrationFacts | None:

@@ -16,6 +16,7 @@ from tauwatch.store.database import Database
 # An instrument that falls silent does not keep its last values provisional for longer than this.
 FINAL_AFTER_NS = LOOK_AHEAD_NS + 15 * SECOND
 _SELECT = "SELECT instrument, time_ns, flags, result, final FROM observations"
+RIGHTLY_DATED = f"NOT flags & {Flag.WILD_TIME.value}"
 
 
 @dataclass(frozen=True)
@@ -34,8 +35,8 @@ def stored(db: Database, instrument: str, start: int = EARLIEST, end: int = LATE
 
 
 def latest(db: Database, instrument: str, *, clear: bool = False) -> Revision | None:
-    """An instrument's newest result, or its newest clear one."""
-    wanted = "AND quality = 'clear'" if clear else ""
+    """An instrument's newest result whose time is not wild, or its newest clear one."""
+    wanted = "AND quality = 'clear'" if clear else f"AND {RIGHTLY_DATED}"
     row = db.execute(
         f"{_SELECT} WHERE instrument = ? {wanted} ORDER BY time_ns DESC LIMIT 1", (instrument,)
     ).fetchone()
@@ -65,8 +66,10 @@ def count(db: Database, *, clear: bool = False) -> int:
 
 
 def last_until(db: Database, instrument: str, time_ns: int) -> Result | None:
-    """An instrument's last result up to a time."""
-    query = f"{_SELECT} WHERE instrument = ? AND time_ns <= ? ORDER BY time_ns DESC LIMIT 1"
+    """An instrument's last result up to a time, leaving out wild times."""
+    query = (
+        f"{_SELECT} WHERE instrument = ? AND time_ns <= ? AND {RIGHTLY_DATED} ORDER BY time_ns DESC LIMIT 1"
+    )
     row = db.execute(query, (instrument, time_ns)).fetchone()
     return _revision(row).result if row else None
 

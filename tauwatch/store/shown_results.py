@@ -1,4 +1,4 @@
-"""The stored results as the status page shows them: in users' words, and without withdrawn ones."""
+"""The stored results as the status page shows them: in users' words, and without withdrawn or wild ones."""
 
 import json
 from collections.abc import Iterable, Sequence
@@ -9,7 +9,7 @@ from processing.spans import Span
 from tauwatch.store.database import Database
 
 Which = Literal["any", "clear", "daylight"]
-_STANDING = f"NOT flags & {Flag.WITHDRAWN.value}"
+_STANDING = f"NOT flags & {Flag.WITHDRAWN.value | Flag.WILD_TIME.value}"
 _IN_PERIOD = f"FROM observations WHERE instrument = ? AND time_ns BETWEEN ? AND ? AND {_STANDING}"
 _COLUMNS = "time_ns, stored_ns, flags, final, result"
 _ONLY = {"any": "", "clear": "AND quality = 'clear'", "daylight": f"AND NOT flags & {Flag.NIGHT.value}"}

@@ -10,7 +10,7 @@ from tauwatch.config.station import Setup
 from tauwatch.publish.influx.calibration_points import entry_points
 from tauwatch.publish.influx.finding_points import changed_points
 from tauwatch.publish.influx.lines import Point, encoded
-from tauwatch.publish.influx.result_points import result_points, retractions
+from tauwatch.publish.influx.result_points import publishable, result_points, retractions
 from tauwatch.results import Result
 from tauwatch.store.ledger import Ledger
 from tauwatch.store.observations import Revision
@@ -30,7 +30,7 @@ class Publisher:
         The findings of `setups` tell which channels of a flagged result are the suspect ones.
         """
         margins = _flagging(revisions, setups)
-        for revision in revisions if self._final_only else ():
+        for revision in filter(None, map(publishable, revisions)) if self._final_only else ():
             result = revision.result
             if revision.earlier is None:
                 self._note_latency(result)

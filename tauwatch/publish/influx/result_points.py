@@ -6,9 +6,10 @@ overwritten: a text with "", an AOD or a product of AODs with `GONE`.
 
 from collections import defaultdict
 from collections.abc import Collection, Iterable
+from dataclasses import replace
 
 from processing.diagnosis.finding import FINDING_FLAGS
-from processing.flags import REJECTED, flag_names, quality
+from processing.flags import REJECTED, Flag, flag_names, quality
 from processing.retrieval.margins import Margin
 from processing.retrieval.optical_depth import gives_aod
 from processing.v0 import VERSION_COLUMN
@@ -19,6 +20,18 @@ from tauwatch.store.observations import Revision
 GONE = -999.0  # as in AERONET's files
 _FIELD_NAMES = {"aod_u95": "u95"}
 _PRODUCTS = ("angstrom", "baod", "pwv", "fine_", "coarse_")
+
+
+def publishable(revision: Revision) -> Revision | None:
+    """A wild time would be InfluxDB's last for years. So it is not sent, except to empty what was."""
+    result, earlier = revision.result, revision.earlier
+    if earlier and earlier.flags & Flag.WILD_TIME:
+        earlier = replace(earlier, values={})
+    if not result.flags & Flag.WILD_TIME:
+        return revision if earlier is revision.earlier else replace(revision, earlier=earlier)
+    if earlier is None or earlier.flags & Flag.WILD_TIME:
+        return None
+    return replace(revision, result=replace(result, values={}))
 
 
 def result_points(station: str, revision: Revision, margins: Iterable[Margin] = ()) -> list[Point]:

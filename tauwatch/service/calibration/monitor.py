@@ -116,9 +116,10 @@ class CalibrationMonitor:
 
     def _sum_up(self, pipeline: Pipeline, builder: BeamBuilder, day: Span) -> None:
         name, checks = builder.setup.name, set(summarising_checks())
+        later_wild = (wild * DAY - 1 for wild in builder.setup.wild_days if wild * DAY > day.end)
         first_ns, last_ns = (
             tracks.first_start(self._db, builder.beams.name),
-            tracks.last_end(self._db, builder.beams.name, LATEST),
+            tracks.last_end(self._db, builder.beams.name, min(later_wild, default=LATEST)),
         )
         if first_ns is None or last_ns is None or day.end < first_ns:
             return  # its beams have been trimmed, and what was kept of them is all there is
