@@ -45,7 +45,7 @@ def unseen(samples: Samples, known: Samples | None = None, stamp_before: int | N
     first = time.searchsorted(time)
     different = ~_duplicates(rows, new, first)
     count = np.cumsum(different)
-    shift = count - count[first]
+    shift: IntArray = count - count[first]
     if shift.any():
         marks = {_SHIFT: shift.astype(float), _CONFLICT: (returns & (shift > 0)).astype(float)}
         rows = replace(rows, time=time + shift, extra={**rows.extra, **marks})

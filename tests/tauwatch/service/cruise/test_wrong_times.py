@@ -70,7 +70,7 @@ def test_a_running_station_sets_wild_dates_aside_and_keeps_colliding_rows(tmp_pa
     assert "time_conflict 120" in said
     assert len(expected) == len(lines)
     port, last_ns = free_port(), int(TIMES[179])
-    config = station(tmp_path, lines, influxdb={"url": influx.url}, web={"port": port})
+    config = station(tmp_path, lines, influxdb={"url": influx.url}, web={"listen": f"127.0.0.1:{port}"})
     honest = {time: row for time, row in expected.items() if abs(time - last_ns) < DAY}
     with Service(config):
         rules = {"wild_time", "time_conflict"}
