@@ -78,8 +78,8 @@ def test_a_running_station_sets_wild_dates_aside_and_keeps_colliding_rows(tmp_pa
         settles(lambda: influx_results(influx, "sun"), honest)
         assert status["instruments"][0]["time_ns"] == last_ns
         assert status["sources"][0]["skipped"] == {"wild_time": 6, "time_conflict": 60}
-        assert json.loads(fetch(port, "api/latest")[1])["newest"]["time_ns"] == last_ns
-        assert iso_time(last_ns)[:10] in invoke("status", "--config", config, "--json").output
+        assert json.loads(fetch(port, "api/v1/latest")[1])["newest"]["time_ms"] == last_ns // 10**6
+        assert str(last_ns) in invoke("status", "--config", config, "--json").output
         succeed("export", "--config", config, "--out", tmp_path / "all.csv")
     assert csv_results(tmp_path / "all.csv") == expected
     assert {quality for time, (quality, _) in expected.items() if time not in honest} == {"invalid"}
