@@ -49,12 +49,13 @@ def layered(entries: Iterable["Entry"]) -> Origins:
 
 def _placed(entry: "Entry", since_ns: int, origins: Origins) -> Iterator[Constant]:
     """An entry's constants, of which those of the unit mounted at `since_ns` begin no earlier."""
+    dated = any(constant.valid_from_ns >= since_ns for constant in entry.constants)
     for channel in dict.fromkeys(constant.channel for constant in entry.constants):
         own = [constant for constant in entry.constants if constant.channel == channel]
         early = sorted((c for c in own if c.valid_from_ns < since_ns), key=lambda c: c.valid_from_ns)
         # The dates in a spare's own file are those of its calibration, long before it was mounted.
         names_unit = entry.kind in ("file", "hardware") or (early and early[0].valid_from_ns == ALWAYS)
-        extends = entry.kind != "hardware" and len(own) > 1 and any(c in origins for c in early)
+        extends = entry.kind != "hardware" and (dated or len(own) > 1) and any(c in origins for c in early)
         if early and names_unit and not extends:
             own = [constant for constant in own if constant.valid_from_ns >= since_ns]
             if all(constant.valid_from_ns > since_ns for constant in own):

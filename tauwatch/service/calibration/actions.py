@@ -86,7 +86,7 @@ def swap(
 ) -> Entry:
     """Another unit was mounted. `v0` is its imported calibration, if that is at hand.
 
-    An undated V0 that replaced another since the swap, or just before it, is the new unit's too.
+    Without it, an undated V0 that replaced another since the swap, or just before, is the new unit's.
     """
     entry = _event("hardware", who, why, now_ns, at_ns)
     if same_v0:
@@ -95,14 +95,19 @@ def swap(
         return replace(entry, details={SAME_V0: True})
     if v0:
         entry = replace(entry, constants=v0.constants, source=v0.source)
-    since_ns = entry.time_ns - (0 if v0 else PREPARED_NS)
-    takes = [
-        each.number
-        for each in [each for each in ledger.standing if each.constants][1:]
-        if each.kind == "file" or (each.kind != "hardware" and each.valid_from_ns == ALWAYS)
-        if each.made_ns >= since_ns or set(each.constants) == set(entry.constants)
-    ]
+    replacing = [each for each in ledger.standing if each.constants][1:]
+    takes = [each.number for each in replacing if _is_the_spares(each, entry)]
     return replace(entry, details={TAKES: takes} if takes else {})
+
+
+def _is_the_spares(earlier: Entry, swap: Entry) -> bool:
+    if earlier.kind == "hardware" or (earlier.kind != "file" and earlier.valid_from_ns != ALWAYS):
+        return False
+    if swap.constants:
+        return set(earlier.constants) == set(swap.constants)
+    if earlier.kind in ("langley", "correction"):
+        return earlier.time_ns >= swap.time_ns  # its last fit
+    return earlier.made_ns >= swap.time_ns - PREPARED_NS
 
 
 def _event(kind: Kind, who: str, why: str, now_ns: int, at_ns: int | None) -> Entry:

@@ -43,6 +43,11 @@ def test_a_v0_from_long_before_the_swap_is_the_old_units():
     assert not swapped(FIRST, same_v0=True).margins
 
 
+def test_a_swap_that_names_its_v0_leaves_another_to_the_old_unit():
+    ledger = swapped(FIRST.adding(v0("import", (110, None))), v0=v0("import", (200, None)))
+    assert on_days(ledger) == [110, 110, 200]
+
+
 def test_a_file_that_gains_a_dated_row_means_what_it_says():
     assert on_days(swapped(FIRST).adding(v0("file", (100, None), (200, 50)))) == [100, 100, 200]
 

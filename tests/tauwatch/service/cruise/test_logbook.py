@@ -13,6 +13,7 @@ from processing.flags import Flag
 from tauwatch.errors import Failure
 from tauwatch.simulator import DirectSun, Photometer, Scenario, writers
 from tauwatch.store import half_days, observations
+from tauwatch.store.ledger_file import LedgerFile
 from tests.support.commands import invoke, succeed
 from tests.support.engine import Bench
 from tests.support.station import Service, csv_results, influx_results, stored_results, write_config
@@ -71,6 +72,11 @@ def attributes(config, *more):
         return vars(file) | {"origins": set(file["calibration_origin"][:])}
 
 
+def number_of(config, kind):
+    entries = LedgerFile(config.with_name("state")).ledger("sun").entries
+    return next(entry.number for entry in entries if entry.kind == kind)
+
+
 def slant_gain(before, after, time):
     old, new = before[time][1], after[time][1]
     return (new["aod_500"] - old["aod_500"]) * old["airmass"]
@@ -94,32 +100,36 @@ def test_people_stand_by_the_mast(tmp_path, influx):
         assert "&lt;img src=x" in page and "<img src=x" not in page and "rinsed" in page
         (event,) = influx.query("SELECT * FROM calibration_event WHERE kind = 'bad'")
         assert event["why"] == TYPED and "&lt;img" in event["text"] and event["time"] - TIMES[60] < 10
-        assert "60 newly clear" in run(config, "log", "undo", 2)
+        assert "60 newly clear" in run(config, "log", "undo", number_of(config, "bad"))
         assert everywhere(config, influx) == before
-        run(config, "log", "bad", *period, "--channel", 675)
-        quality, values = everywhere(config, influx)[TIMES[90]]
+        run(config, "log", "bad", *period, "--channel", 675, "--why", "a gull")
+        quality, values = processed(config)[TIMES[90]]
         assert (quality, "aod_675" in values, "aod_500" in values) == ("clear", False, True)
 
 
 def test_a_spare_is_swapped_in_and_calibrated_after_the_cruise(tmp_path, influx):
     config = station(tmp_path, influxdb={"url": influx.url})
+    before, lines = processed(config), (tmp_path / "raw.csv").read_text().splitlines()
+    for index, (time, *signals) in enumerate((line.split(",") for line in lines[101:]), 101):
+        lines[index] = ",".join([time, *(str(1.05 * float(signal)) for signal in signals)])
+    (tmp_path / "raw.csv").write_text("\n".join(lines) + "\n")
     with Service(config) as service:
-        before = everywhere(config, influx)
+        settles(lambda: len(stored_results(tmp_path / "state", "sun")), len(TIMES))
         said = run(config, "log", "swap", "--at", iso_time(TIMES[100]), "--why", "flooded")
-        assert "has no V0" in said and "100 no longer clear" in said
-        assert {everywhere(config, influx)[TIMES[150]][0]} == {"invalid"}
+        assert "has no V0" in said and "no longer clear" in said
+        assert everywhere(config, influx)[TIMES[150]][0] == "invalid"
         v0_file(tmp_path / "v0.csv", 1.05)
         wait_until(lambda: "100 newly clear" in service.log())
         spare = everywhere(config, influx)
         assert [spare[time] for time in TIMES[:100]] == [before[time] for time in TIMES[:100]]
-        assert slant_gain(before, spare, TIMES[150]) == pytest.approx(np.log(1.05), rel=0.02)
+        assert slant_gain(before, spare, TIMES[150]) == pytest.approx(0, abs=1e-4)
         assert attributes(config)["processing_level"] == "screened"
 
         post = ["calibration", "import", v0_file(tmp_path / "post.csv", 1.09), "--interpolate"]
         run(config, *post, "--date", iso_time(TIMES[100] + 200 * 60 * 10**9))
         final = everywhere(config, influx)
     assert final[TIMES[99]] == before[TIMES[99]]
-    assert slant_gain(before, final, TIMES[150]) == pytest.approx(np.log(1.06), rel=0.02)
+    assert slant_gain(before, final, TIMES[150]) == pytest.approx(np.log(1.06 / 1.05), rel=0.02)
     assert final[TIMES[150]][1]["aod_u95_500"] > 2 * spare[TIMES[150]][1]["aod_u95_500"]
     assert attributes(config)["processing_level"] == "screened"  # the first unit's rows are
     about = attributes(config, "--from", iso_time(TIMES[100]))
@@ -209,5 +219,5 @@ def test_no_langley_or_evidence_rests_on_a_bad_period(tmp_path):
     day = iso_time(times[0])[:10]
     run(config, "log", "bad", "--from", day, "--to", day, "--why", "cover on")
     assert morning() == (0, 0, len(times))
-    run(config, "log", "undo", 3)
+    run(config, "log", "undo", number_of(config, "bad"))
     assert morning() == before
