@@ -69,6 +69,7 @@ class Evidence(StrEnum):
     DUST_1640 = "feed_dust_1640"
     TWICE_440 = "feed_twice_440"
     TWICE_1640 = "feed_twice_1640"
+    SETTINGS = "feed_settings"  # a hash of the settings that the beam was made with
     DROOP = "feed_droop"  # the slant depth of salt at 875 nm that would explain a sweep's drooping shoulders
 
 

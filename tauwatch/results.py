@@ -17,6 +17,7 @@ from processing.records import Observations
 from processing.retrieval import aerosol_class, fine_and_coarse
 from processing.retrieval.optical_depth import gives_aod
 from processing.v0 import VERSION_COLUMN, version_code, version_name
+from tauwatch.settings_version import SETTINGS_COLUMN, settings_code, settings_name
 
 PLACE_COLUMNS = ("latitude", "longitude", "sza", "airmass")
 CHANNEL_FIELDS = ("aod", "aod_u95", "dni", "ghi", "dhi")
@@ -29,6 +30,7 @@ _IRRADIANCE_DECIMALS = 7  # 305 nm is of the order of 1e-4 W/m²/nm under a low 
 TEXT_COLUMNS: dict[str, tuple[Callable[[int], str], Callable[[str], int]]] = {
     aerosol_class.COLUMN: (aerosol_class.CLASS_NAMES.__getitem__, aerosol_class.CLASS_NAMES.index),
     VERSION_COLUMN: (version_name, version_code),
+    SETTINGS_COLUMN: (settings_name, settings_code),
 }
 
 
@@ -83,7 +85,7 @@ def results(instrument: str, observations: Observations, columns: dict[str, Floa
 
 
 def spelt(values: Mapping[str, float]) -> dict[str, float | str]:
-    """A result's values as users see them: the aerosol class and the calibration by their names."""
+    """A result's values as users see them: the aerosol class and the versions by their names."""
     texts = {name: spell(int(values[name])) for name, (spell, _) in TEXT_COLUMNS.items() if name in values}
     return {**values, **texts}
 

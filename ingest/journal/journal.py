@@ -14,7 +14,7 @@ import random
 import threading
 import time
 from collections import deque
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from dataclasses import dataclass
@@ -129,6 +129,13 @@ class Journal:
     def positions(self) -> Positions:
         """The last durable position of each (source, stream)."""
         return dict(self._disk.positions)
+
+    def rename_sources(self, names: Mapping[str, str]) -> None:
+        """Pass the positions of some sources on to their new names, before anything is put."""
+        self._disk.positions = {
+            (names.get(source, source), stream): position
+            for (source, stream), position in self._disk.positions.items()
+        }
 
     def read(self, cursor: Cursor | None, max_bytes: int = BLOCK_BYTES) -> tuple[list[Chunk], Cursor]:
         """The chunks from `cursor` on, up to the one that reaches `max_bytes`, and the cursor after them."""

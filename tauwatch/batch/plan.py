@@ -89,6 +89,7 @@ def plan(paths: Sequence[Path], overrides: Overrides, making: Path | None = None
             setup = _setup(section, base, overrides, [*inputs.instruments])
             if owner.section is not None and overrides.calibration is None:
                 setup = LedgerFile(resolved(base, config.station.data_dir)).in_force(setup)
+                setup = replace(setup, dated=())  # files are computed as the config now stands
             inputs.instruments[section.name] = setup, []
         setup, files = inputs.instruments[section.name]
         files.append(InputFile(path, setup.options, formats_of(setup.model, setup.options)))

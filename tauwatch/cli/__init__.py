@@ -19,6 +19,7 @@ from tauwatch.cli import (
     phase,
     regression,
     rejected,
+    rename,
     reprocess,
     series,
     service,
@@ -38,7 +39,14 @@ app = Commands(
 )
 _TOPICS: dict[str, list[Callable[..., None]]] = {
     "Try it": [service.demo, operate.simulate, operate.replay],
-    "Run a station": [operate.init, operate.check, service.run, operate.status, rejected.rejected],
+    "Run a station": [
+        operate.init,
+        operate.check,
+        service.run,
+        operate.status,
+        rejected.rejected,
+        rename.rename,
+    ],
     "Process and publish": [
         files.process,
         reprocess.reprocess,

@@ -14,7 +14,9 @@ from tauwatch.cli.help import Commands
 if TYPE_CHECKING:
     from tauwatch.config.station import Setup
 
-app = Commands(help="Keep the logbook: cleanings, notes, bad periods and swaps.", no_args_is_help=True)
+app = Commands(
+    help="Keep the logbook: cleanings, notes, bad periods, swaps and settings.", no_args_is_help=True
+)
 
 _TIME = "10:00, yesterday 14:30, now or a date and time; in UTC unless it has an offset."
 At = Annotated[str, Option("--at", metavar="TIME", help=f"When: {_TIME}")]
@@ -95,6 +97,29 @@ def swap(
     v0 = imported(calibration, setup.instrument, setup.options, None, now_ns) if calibration else None
     at_ns = _time(at, "--at", now_ns, setup)
     entry = actions.swap(logbooks.ledger(setup), who, why, now_ns, at_ns, v0, same_v0=same_v0)
+    enter(logbooks, setup, entry, yes, dry_run)
+
+
+@app.command()
+def settings(
+    config: o.StationConfig,
+    at: At,
+    instrument: o.InstrumentName = None,
+    why: Why = "",
+    who: Who = "",
+    yes: Yes = False,
+    dry_run: DryRun = False,
+) -> None:
+    """Date the config's settings back: they hold from this time on."""
+    from tauwatch.service.calibration import actions
+    from tauwatch.store.dated_settings import needing_samples
+
+    logbooks, now_ns = station(config), time.time_ns()
+    setup = logbooks.setup(instrument)
+    ledger, at_ns = logbooks.ledger(setup), _time(at, "--at", now_ns, setup)
+    entry = actions.settings(ledger, logbooks.settings(setup), who, why, now_ns, at_ns)
+    if keys := " and ".join(needing_samples(ledger, entry)):
+        o.warn(f"{keys}: stored results follow only after `tauwatch reprocess --store`")
     enter(logbooks, setup, entry, yes, dry_run)
 
 

@@ -11,6 +11,7 @@ from typer import Argument, Option
 
 from ingest.problems import InputError, is_listening
 from tauwatch.cli import options as o
+from tauwatch.cli.entries import DryRun, Who, Why, Yes, agreed
 
 if TYPE_CHECKING:
     from processing.spans import Span
@@ -43,11 +44,18 @@ def reprocess(
     store: Annotated[
         bool, Option("--store", help="Also replace the station's stored beams and results.")
     ] = False,
+    who: Who = "",
+    why: Why = "",
+    yes: Yes = False,
+    dry_run: DryRun = False,
     overrides: "Overrides",
 ) -> None:
     """Compute a period anew from the journal or an archive, on all cores."""
-    from tauwatch.reprocess.job import reprocess_to_csv
+    from tauwatch.reprocess.job import Storing, reprocess_to_csv
 
+    if dry_run and not store:
+        raise InputError("--dry-run goes with --store; without that, no stored result changes anyway")
+    storing = Storing(lambda changes: agreed(changes, next(iter(changes)), yes, dry_run), who, why)
     if jobs and scheduler:
         raise InputError("--jobs is for this computer and --scheduler for a cluster; give one of them")
     if is_listening() and not paths:
@@ -62,7 +70,7 @@ def reprocess(
         jobs=jobs,
         scheduler=scheduler,
         work=work,
-        store=store,
+        store=storing if store else None,
         show_progress=_progress,
     )
     o.warn_of(problems)

@@ -15,17 +15,30 @@ def run(config: o.StationConfig) -> None:
     """Run the service until it is stopped."""
     import os
     import signal
-    from functools import partial
 
     for number in (signal.SIGINT, signal.SIGTERM):  # the imports take a while, and nothing is open yet
         signal.signal(number, lambda *_: os._exit(0))
+    if hasattr(signal, "SIGHUP"):
+        signal.signal(signal.SIGHUP, signal.SIG_IGN)  # the config is yet to be read
 
+    import asyncio
+
+    from tauwatch.service.reload import Reloader
     from tauwatch.service.run import run_service
     from tauwatch.service.settings import load_settings
 
+    reloader = Reloader(config)
+    if hasattr(signal, "SIGHUP"):
+        signal.signal(signal.SIGHUP, lambda *_: reloader.asked.set())
     settings = load_settings(config)
     start_logging("INFO")
-    until_stopped(partial(run_service, settings))
+
+    async def job(stop: asyncio.Event) -> None:
+        if hasattr(signal, "SIGHUP"):
+            asyncio.get_running_loop().add_signal_handler(signal.SIGHUP, reloader.asked.set)
+        await run_service(settings, stop, reloader=reloader)
+
+    until_stopped(job)
 
 
 def demo(

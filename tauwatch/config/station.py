@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from ingest.decoders.base import Options
@@ -31,8 +31,26 @@ from processing.retrieval.margins import Margin
 from processing.v0 import Calibration
 from tauwatch.config.instrument_keys import InstrumentSection, ReadingSection
 from tauwatch.config.schema import Config
+from tauwatch.settings_version import Values
 
 ADDED_REFERENCES = Path("calibration", "reference")  # in the data folder
+_NOT_OF_RESULTS = {  # V0 has its own version, and the cosine response counts by its content
+    *("name", "source", "silence_s", "encoding", "sensor_range_c"),
+    *("calibration", "auto_calibrate", "reference", "cosine_response"),
+}
+
+
+@dataclass(frozen=True)
+class SettingsPeriod:
+    """The settings that hold from `start_ns` until the next period."""
+
+    start_ns: int
+    values: Values
+    instrument: Instrument
+    site: Site | None
+    atmosphere: Atmosphere
+    class_thresholds: Thresholds
+    water_from: str | None
 
 
 @dataclass(frozen=True)
@@ -52,6 +70,9 @@ class Setup:
     diagnosis: Diagnosis = Diagnosis()  # noqa: RUF009 (it is frozen)
     logged: tuple[Margin, ...] = ()  # what the logbook says against its rows
     wild_days: tuple[int, ...] = ()  # the UTC days, counted from 1970, that a wrong clock has dated
+    keys: Values = field(default_factory=dict)  # those of its section that bear on results
+    dated: tuple[tuple[int, Values], ...] = ()  # the ledger's, by start; without any, the config always holds
+    former_names: tuple[str, ...] = ()  # from the ledger
 
     @property
     def margins(self) -> tuple[Margin, ...]:
@@ -136,6 +157,8 @@ def build_setup(section: InstrumentSection, base: Path) -> Setup:
     options = replace(options, channels=channels or model.channels, largest_v0=largest_v0)
     setup = Setup(section.name, section.model, instrument, calibration, options, section.water_from)
     file = None if section.calibration is None else resolved(base, section.calibration)
+    keys = section.model_dump(mode="json", exclude=_NOT_OF_RESULTS, exclude_defaults=True)
+    setup = replace(setup, keys=keys)
     return replace(
         setup, calibration_file=file, auto_calibrate=section.auto_calibrate, reference=section.reference
     )

@@ -5,20 +5,28 @@ thing to keep track of is which periods have had news since they were last measu
 """
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any
 
+import numpy as np
+
 from ingest.problems import Problems
 from processing.arrays import HOUR, SECOND
+from processing.instrument import Instrument
 from processing.navigation import Navigation
-from processing.records import Beams, Quantity, Samples
+from processing.records import Beams, Evidence, Quantity, Samples
 from processing.shadowband.obstructions import with_bearing_and_wind
 from processing.spans import Span
-from tauwatch.config.station import Setup
+from tauwatch.config.dated import configured_period, overlapping, periods_of
+from tauwatch.config.station import SettingsPeriod, Setup
 from tauwatch.pipeline.platform import WEATHER, Platform
+from tauwatch.settings_version import beam_code
 from tauwatch.store import time_faults
 from tauwatch.store.database import Database
 from tauwatch.store.tracks import Track
+
+Measure = Callable[[Instrument, Navigation], Beams]
 
 
 @dataclass
@@ -43,10 +51,18 @@ class BeamBuilder(ABC):
         self.tasks: list[Task] = []
         self.problems = Problems()
         self._platform = platform
+        self._configured = configured_period(setup, platform.station)
+        self._dated, self._periods = setup.dated, periods_of(setup, self._configured)
         self._moving = moving
         self._lag = round(setup.instrument.mounting.clock_lag_s * SECOND)
         self._last_sample: int | None = None
         self._measured_until: int | None = None
+
+    def settings_during(self, span: Span) -> list[tuple[Span, SettingsPeriod]]:
+        """The settings that hold in a period, each with the whole time in which it does."""
+        if self.setup.dated is not self._dated:
+            self._dated, self._periods = self.setup.dated, periods_of(self.setup, self._configured)
+        return list(overlapping(self._periods, span))
 
     def state(self) -> dict[str, Any]:
         """What a restart needs, as JSON values."""
@@ -98,10 +114,11 @@ class BeamBuilder(ABC):
         self.tasks.remove(task)
         if (found := self._beams(task, ended)) is None:
             return None
-        span, beams, navigation = found
+        span, measure = found
+        parts = [(own, self._measured(span, measure, each)) for own, each in self.settings_during(span)]
         self.beams.remove(*span)
-        beams = replace(beams, extra={**beams.extra, **navigation.evidence(beams.time + self._lag)})
-        self.beams.add(with_bearing_and_wind(beams, self.setup.instrument, navigation))
+        for own, beams in parts:
+            self.beams.add(beams.take((beams.time >= own.start) & (beams.time <= own.end)))
         self._measured_until = max(span.end, self._measured_until or span.end)
         return span
 
@@ -116,13 +133,19 @@ class BeamBuilder(ABC):
         """What a beam needs from a ship's navigation."""
 
     @abstractmethod
-    def _beams(self, task: Task, ended: bool) -> tuple[Span, Beams, Navigation] | None:
-        """The period that a task's samples cover, their beams, and the navigation that was used."""
+    def _beams(self, task: Task, ended: bool) -> tuple[Span, Measure] | None:
+        """The period that a task's samples cover, and what makes their beams."""
 
-    def _navigation(self, span: Span) -> Navigation:
+    def _measured(self, span: Span, measure: Measure, settings: SettingsPeriod) -> Beams:
+        if settings.values.get("model") != self._configured.values.get("model"):
+            settings = self._configured  # the samples were read as this model's
+        lag = round(settings.instrument.mounting.clock_lag_s * SECOND)
         quantities = [quantity for quantity in self._platform.tracks if quantity not in WEATHER]
-        margin = abs(self._lag) + 2 * SECOND
-        return self._platform.navigation(quantities, Span(span.start - margin, span.end + margin))
+        navigation = self._platform.navigation(quantities, span.widened(abs(lag) + 2 * SECOND), settings)
+        beams = measure(settings.instrument, navigation)
+        code = np.full(len(beams), float(beam_code(self._configured.values, settings.values)))
+        extra = {**beams.extra, **navigation.evidence(beams.time + lag), Evidence.SETTINGS.value: code}
+        return with_bearing_and_wind(replace(beams, extra=extra), settings.instrument, navigation)
 
     def _schedule(self, span: Span, now_ns: int) -> None:
         for start in range(span.start, span.end + 1, self.longest_task_ns):

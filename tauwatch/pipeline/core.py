@@ -9,19 +9,20 @@ from processing.arrays import DAY
 from processing.atmosphere.ancillary import BORROWED_WATER_HOLDS_NS
 from processing.atmosphere.gases import gives_aod
 from processing.flags import REJECTED, Flag
-from processing.records import Observations, Quantity, Readings, Samples, Series
+from processing.records import Beams, Evidence, Observations, Quantity, Readings, Samples, Series
 from processing.retrieval.aerosol_class import classify
 from processing.retrieval.margins import Margin, by_row, without
 from processing.retrieval.optical_depth import retrieve
 from processing.screening.screen import LOOK_AHEAD_NS, LOOK_BACK_NS, screen
 from processing.spans import Span, merged
 from processing.v0 import VERSION_COLUMN
-from tauwatch.config.station import Setup, Station
+from tauwatch.config.station import SettingsPeriod, Setup, Station
 from tauwatch.pipeline.beam_builder import BeamBuilder
 from tauwatch.pipeline.direct_beams import DirectBeamBuilder
 from tauwatch.pipeline.platform import WEATHER, Platform
 from tauwatch.pipeline.rollover import SHIFTS, days_of, moved, moved_warning, shift_of
 from tauwatch.pipeline.sweep_beams import SweepBeamBuilder
+from tauwatch.settings_version import SETTINGS_COLUMN, retrieval_code
 from tauwatch.store.database import Database
 
 
@@ -75,17 +76,18 @@ class Pipeline:
         self, builder: BeamBuilder, span: Span, *, with_findings: bool = True, with_budget: bool = False
     ) -> Observations | None:
         """A period's observations, screened against all that is known of the time around them."""
+        return self._observe(builder, span, with_findings, with_budget, borrowing=True)
+
+    def _observe(
+        self, builder: BeamBuilder, span: Span, with_findings: bool, with_budget: bool, *, borrowing: bool
+    ) -> Observations | None:
         beams = builder.beams.read(span.start - LOOK_BACK_NS, span.end + LOOK_AHEAD_NS)
         if beams is None:
             return None
-        setup, covered = builder.setup, Span(int(beams.time[0]), int(beams.time[-1]))
+        setup, parts = builder.setup, []
         if setup.wild_days:
             wild = np.isin(beams.time // DAY, setup.wild_days)
             beams = replace(beams, flags=beams.flags | wild * Flag.WILD_TIME.value)
-        weather, water = (
-            self.platform.navigation(WEATHER, covered),
-            self._borrowed_water(setup, covered, with_findings),
-        )
         margins = setup.margins if with_findings else setup.marked_bad
         # A margin acts on AOD alone, and would leave the water band's product standing.
         if water_bands := [
@@ -94,30 +96,42 @@ class Pipeline:
             if (named := tuple(nm for nm in margin.channels if nm and not gives_aod(nm)))
         ]:
             beams = without(beams, water_bands)
-        retrieved = retrieve(
-            beams,
-            setup.instrument,
-            setup.calibration,
-            self.station.atmosphere,
-            weather,
-            water,
-            margins,
-            with_budget=with_budget,
-        )
+        for own, settings in builder.settings_during(Span(int(beams.time[0]), int(beams.time[-1]))):
+            if not len(some := beams.between(*own)):
+                continue
+            covered = Span(int(some.time[0]), int(some.time[-1]))
+            seen = retrieve(
+                some,
+                settings.instrument,
+                setup.calibration,
+                settings.atmosphere,
+                self.platform.navigation(WEATHER, covered, settings),
+                self._borrowed_water(settings.water_from, covered, with_findings) if borrowing else None,
+                margins,
+                with_budget=with_budget,
+            )
+            parts.append(_with_settings_version(seen, some, settings))
+        retrieved = Observations.join(parts)
         observations = screen(_trusted(retrieved, margins)).between(*span)
         if not len(observations):
             return None
         if setup.calibration is not None:
             versions = setup.calibration.version_codes(observations.time)
             observations = replace(observations, extra={**observations.extra, VERSION_COLUMN: versions})
-        classified = classify(observations, self.station.class_thresholds)
-        return replace(classified, aod=retrieved.between(*span).aod)
+        classified = [
+            classify(rows, settings.class_thresholds)
+            for own, settings in builder.settings_during(span)
+            if len(rows := observations.between(*own))
+        ]
+        return replace(Observations.join(classified), aod=retrieved.between(*span).aod)
 
     def changed(self, setup: Setup, measured: Mapping[str, list[Span]], weather: list[Span]) -> list[Span]:
         """The periods in which new beams, by instrument, and new weather may change its optical depths."""
         spans = measured.get(setup.name, []) + weather
-        if setup.water_from is not None:
-            borrowed = map(screened_with, measured.get(setup.water_from, []) + weather)
+        for source in filter(
+            None, {setup.water_from, *(values.get("water_from") for _, values in setup.dated)}
+        ):
+            borrowed = map(screened_with, measured.get(self._present_name(source), []) + weather)
             spans += [Span(start, end + BORROWED_WATER_HOLDS_NS) for start, end in borrowed]
         return merged(spans)
 
@@ -136,23 +150,27 @@ class Pipeline:
             if "week_rollover" not in builder.problems.by_cause:
                 builder.problems.add("week_rollover", moved_warning(day, shift))
 
-    def _borrowed_water(self, setup: Setup, span: Span, with_findings: bool) -> Series | None:
+    def _present_name(self, name: str) -> str:
+        return next((now for now, b in self.builders.items() if name in b.setup.former_names), name)
+
+    def _borrowed_water(self, water_from: str | None, span: Span, with_findings: bool) -> Series | None:
         """What the `water_from` instrument measured under a clear sky, as far as it bears on a period."""
-        water_source = self.builders.get(setup.water_from or "")
-        seen = (
-            None
-            if water_source is None
-            else self.observe(
-                water_source,
-                Span(span.start - BORROWED_WATER_HOLDS_NS, span.end),
-                with_findings=with_findings,
-            )
-        )
+        if water_from is None or (source := self.builders.get(self._present_name(water_from))) is None:
+            return None
+        bearing = Span(span.start - BORROWED_WATER_HOLDS_NS, span.end)
+        seen = self._observe(source, bearing, with_findings, with_budget=False, borrowing=False)
         if seen is None:
             return None
         water_cm = seen.column(Quantity.WATER)
         unfit = REJECTED | Flag.ASSUMED_WATER.value | Flag.WATER_FROM_HUMIDITY.value
         return Series(time=seen.time, value=water_cm).take(np.isfinite(water_cm) & (seen.flags & unfit == 0))
+
+
+def _with_settings_version(seen: Observations, beams: Beams, settings: SettingsPeriod) -> Observations:
+    """A beam that was stored before there were versions gives its result none."""
+    carried = beams.column(Evidence.SETTINGS)
+    codes = np.nan_to_num(carried).astype(np.int64) ^ retrieval_code(settings.values)
+    return replace(seen, extra={**seen.extra, SETTINGS_COLUMN: np.where(np.isnan(carried), np.nan, codes)})
 
 
 def _trusted(observations: Observations, margins: Sequence[Margin]) -> Observations:

@@ -42,20 +42,25 @@ def sum_up(
     files: ReferenceFiles | None = None,
 ) -> DaySummary:
     """One UTC day. `observe` gives results without findings, where the caller has them already."""
-    setup, station, around = builder.setup, pipeline.station, span.widened(REACH_NS)
+    setup, around = builder.setup, span.widened(REACH_NS)
     beams = builder.beams.read(*around)
     seen = observe(around) if observe else pipeline.observe(builder, around, with_findings=False)
     if beams is None or seen is None or span.start // DAY in setup.wild_days:
         return DaySummary({}, ())
+    _, settings = max(
+        builder.settings_during(span), key=lambda each: len(beams.between(*span).between(*each[0]))
+    )
     day = Day(
         span=span,
         beams=without(beams, setup.marked_bad) if setup.marked_bad else beams,
         observations=seen,
-        instrument=setup.instrument,
+        instrument=settings.instrument,
         calibration=setup.calibration,
-        atmosphere=station.atmosphere,
-        weather=pipeline.platform.navigation(WEATHER, Span(int(beams.time[0]), int(beams.time[-1]))),
-        site=station.site,
+        atmosphere=settings.atmosphere,
+        weather=pipeline.platform.navigation(
+            WEATHER, Span(int(beams.time[0]), int(beams.time[-1])), settings
+        ),
+        site=settings.site,
         reference=reference_for(pipeline, files, setup, span),
     )
     return DaySummary(summarise(day, failed), list(half_days_of(day, last_beam_ns)))

@@ -6,6 +6,7 @@ import numpy as np
 
 from processing.arrays import DAY, iso_time
 from processing.flags import Flag
+from processing.instrument import Instrument
 from processing.navigation import Navigation
 from processing.records import Beams, Quantity, Samples
 from processing.repeated_times import (
@@ -19,7 +20,7 @@ from processing.repeated_times import (
 )
 from processing.retrieval.direct_beams import direct_beams
 from processing.spans import Span
-from tauwatch.pipeline.beam_builder import BeamBuilder, Task
+from tauwatch.pipeline.beam_builder import BeamBuilder, Measure, Task
 from tauwatch.store.tracks import in_order, pieces
 
 
@@ -77,13 +78,15 @@ class DirectBeamBuilder(BeamBuilder):
         heading = (Quantity.HEADING,) if instrument.blocked_sectors or instrument.funnel else ()
         return heading if self._located else (*heading, Quantity.LATITUDE)
 
-    def _beams(self, task: Task, ended: bool) -> tuple[Span, Beams, Navigation] | None:
+    def _beams(self, task: Task, ended: bool) -> tuple[Span, Measure] | None:
         if (stored := self.samples.read(task.start, task.end + MOST_READINGS)) is None:
             return None
         samples, in_conflict = one_per_result(stored)
         if not len(samples):
             return None
-        span = Span(int(samples.time[0]), int(samples.time.max()))
-        navigation = self._navigation(span)
-        beams = direct_beams(samples, self.setup.instrument, navigation)
-        return span, replace(beams, flags=beams.flags | in_conflict * Flag.TIME_CONFLICT.value), navigation
+
+        def measure(instrument: Instrument, navigation: Navigation) -> Beams:
+            beams = direct_beams(samples, instrument, navigation)
+            return replace(beams, flags=beams.flags | in_conflict * Flag.TIME_CONFLICT.value)
+
+        return Span(int(samples.time[0]), int(samples.time.max())), measure

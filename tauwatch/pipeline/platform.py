@@ -10,7 +10,7 @@ from processing.fixes import REACH_NS
 from processing.navigation import HOLDS_FOR, LONGEST_GAP, Navigation
 from processing.records import POSITION, Quantity, Readings, Series
 from processing.spans import Span
-from tauwatch.config.station import Station
+from tauwatch.config.station import SettingsPeriod, Station
 from tauwatch.pipeline.rollover import moved, whole_day
 from tauwatch.store.database import Database
 from tauwatch.store.tracks import Track
@@ -32,7 +32,7 @@ class Platform:
     """Readings by quantity, from any number of feeds."""
 
     def __init__(self, db: Database, station: Station) -> None:
-        self._station = station
+        self.station = station
         self.tracks = {quantity: Track(db, f"platform/{quantity}", Series) for quantity in _REACH}
         self._steady_until: int | None = None  # the newest fix, if no jump is in its reach; it saves reading
 
@@ -40,7 +40,7 @@ class Platform:
         """Take readings, and say which periods they lie in."""
         added = {}
         for quantity, series in readings.series.items():
-            if quantity in self._station.flipped:
+            if quantity in self.station.flipped:
                 series = replace(series, value=-series.value)
             added[quantity] = self.tracks[quantity].add(series)
         return added
@@ -60,7 +60,7 @@ class Platform:
         """The period in which the readings of `span` enter the quantity's value."""
         if quantity in HOLDS_FOR:
             return Span(span.start, self._neighbour(quantity, span.end, 1))
-        if quantity is Quantity.LATITUDE and self._station.site is None and self._jumps_near(span):
+        if quantity is Quantity.LATITUDE and self.station.site is None and self._jumps_near(span):
             return span.widened(REACH_NS + MINUTE)  # a fix has a say in which of its neighbours are believed
         count = 2 if quantity in (Quantity.ROLL, Quantity.PITCH) else 1
         return Span(self._neighbour(quantity, span.start, -count), self._neighbour(quantity, span.end, count))
@@ -69,8 +69,10 @@ class Platform:
         """Whether the feeds have reported all these quantities up to a time."""
         return all(self.tracks[quantity].holds(time, time + DAY) for quantity in quantities)
 
-    def navigation(self, quantities: Iterable[Quantity], span: Span) -> Navigation:
-        """All that is needed to know these quantities throughout a period."""
+    def navigation(
+        self, quantities: Iterable[Quantity], span: Span, settings: SettingsPeriod | None = None
+    ) -> Navigation:
+        """All that is needed to know these quantities throughout a period, at the site of `settings`."""
         series = {}
         for quantity in quantities:
             reach = _REACH[quantity]
@@ -79,7 +81,7 @@ class Platform:
                 start, end = span.widened(2 * REACH_NS + 2 * MINUTE)
             if (found := self.tracks[quantity].read(start, end)) is not None:
                 series[quantity] = found
-        site = self._station.site
+        site = (settings or self.station).site
         if site is None or Quantity.ROLL not in series:
             return Navigation(series, site)
         # A platform that reports its roll is afloat, even if it stays in one place.

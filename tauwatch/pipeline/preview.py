@@ -12,6 +12,7 @@ from processing.v0 import Calibration
 from tauwatch.config.station import Setup, Station
 from tauwatch.pipeline.core import Pipeline, screened_with
 from tauwatch.results import Result, result_columns, results
+from tauwatch.settings_version import Dated, retrieval_code
 from tauwatch.store import diagnoses, observations
 from tauwatch.store.database import Database
 
@@ -97,7 +98,18 @@ def _stored_days(db: Database, name: str, span: Span) -> Iterator[Span]:
 def changed_periods(before: Setup, after: Setup) -> list[Span]:
     """Those in which two states of an instrument's logbook say different things."""
     tables = timetable(before.calibration), timetable(after.calibration)
-    return merged([*other_versions(*tables), *differing(before.logged, after.logged)])
+    settings = other_settings(*(settings_timetable(each.dated) for each in (before, after)))
+    return merged([*other_versions(*tables), *differing(before.logged, after.logged), *settings])
+
+
+def settings_timetable(dated: Dated) -> list[list[int]]:
+    """Of the settings that act on stored beams."""
+    return [[start_ns, retrieval_code(values)] for start_ns, values in dated]
+
+
+def other_settings(old: Timetable, new: Timetable) -> Iterable[Span]:
+    """The periods in which others hold. The first that are entered are those that held anyway."""
+    return other_versions(old, new) if old and new else ()
 
 
 def timetable(calibration: Calibration | None) -> list[list[int]]:

@@ -1,16 +1,16 @@
 """A shadowband radiometer's beams: one for each sweep."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from processing.arrays import SECOND, iso_time
-from processing.navigation import Navigation
-from processing.records import ATTITUDE, Beams, Quantity, Samples
+from processing.records import ATTITUDE, Quantity, Samples
 from processing.shadowband.find import LONGEST_GAP_NS, LONGEST_SWEEP_NS, PERSISTENCE, find_sweeps, turning
 from processing.shadowband.separate import separate_sweeps
 from processing.spans import Span
-from tauwatch.pipeline.beam_builder import BeamBuilder, Task
+from tauwatch.pipeline.beam_builder import BeamBuilder, Measure, Task
 
 _TAIL_ROWS = PERSISTENCE + 1
 _CLOSING_NS = 2 * LONGEST_GAP_NS  # the samples that close a sweep begin within this of its end
@@ -48,7 +48,7 @@ class SweepBeamBuilder(BeamBuilder):
         if self._last_sample is not None:
             self._schedule(Span(self._last_sample - _CLOSING_NS, self._last_sample), now_ns)
 
-    def _beams(self, task: Task, ended: bool) -> tuple[Span, Beams, Navigation] | None:
+    def _beams(self, task: Task, ended: bool) -> tuple[Span, Measure] | None:
         margin = 2 * LONGEST_SWEEP_NS
         samples = self.samples.read(task.start - margin, task.end + margin)
         if samples is None:
@@ -69,8 +69,7 @@ class SweepBeamBuilder(BeamBuilder):
         if not sweeps:
             return None
         span = Span(int(samples.time[sweeps[0].start]), int(samples.time[sweeps[-1].stop - 1]))
-        navigation = self._navigation(span)
-        return span, separate_sweeps(samples, sweeps, self.setup.instrument, navigation), navigation
+        return span, partial(separate_sweeps, samples, sweeps)
 
     def _is_left_to_another(self, sweep_end: int, task: Task) -> bool:
         """Navigation has passed this task, but perhaps not the end of a sweep that begins in it."""

@@ -28,6 +28,9 @@ def what(entry: Entry) -> str:
     if entry.kind == "bad":
         channels = f" at {', '.join(map(str, entry.channels))} nm" if entry.channels else ""
         return f"bad{channels} until {moment(entry.until_ns or entry.time_ns)} UTC"
+    if entry.kind in ("settings", "rename"):
+        until = "" if entry.until_ns is None else f" until {moment(entry.until_ns)} UTC"
+        return f"{title}{until}" + f": {entry.source}" * bool(entry.source)
     if entry.kind == "hardware":
         taken = ", ".join(map(str, entry.details.get(TAKES, ())))
         v0 = source or (taken and f"entry {taken}") or ("before" if entry.details.get(SAME_V0) else "")

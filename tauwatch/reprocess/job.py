@@ -1,7 +1,8 @@
 """One whole run of `tauwatch reprocess`: its origin, workers, CSV and storing."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from contextlib import AbstractContextManager
+from dataclasses import dataclass
 from pathlib import Path
 
 from processing.spans import Span
@@ -9,8 +10,10 @@ from tauwatch.batch.plan import Overrides
 from tauwatch.config.load import load_config
 from tauwatch.config.schema import Config
 from tauwatch.config.station import resolved
+from tauwatch.pipeline.preview import Changes
 from tauwatch.reprocess import run, storing
 from tauwatch.reprocess.archive import WORK_SUFFIX, Archive
+from tauwatch.reprocess.changes import Replacement
 from tauwatch.reprocess.journal import StationJournal
 from tauwatch.reprocess.keys import Code
 from tauwatch.reprocess.settings import station_settings
@@ -19,6 +22,15 @@ from tauwatch.results import check_output, write_csv
 from tauwatch.service.retention import MEGABYTE
 
 _RESERVES = 2  # times the free space below which the service deletes its journal
+
+
+@dataclass(frozen=True)
+class Storing:
+    """The wish to replace the station's results. `agreed` is shown what would change, and decides."""
+
+    agreed: Callable[[Mapping[str, Changes]], bool]
+    who: str
+    why: str
 
 
 def reprocess_to_csv(
@@ -30,7 +42,7 @@ def reprocess_to_csv(
     jobs: int | None,
     scheduler: str | None,
     work: Path | None,
-    store: bool,
+    store: Storing | None,
     show_progress: Callable[[], AbstractContextManager[Progress]],
 ) -> tuple[list[str], list[str]]:
     """Compute an archive, or without `paths` the journal. Gives the input's problems, and a summary."""
@@ -51,7 +63,9 @@ def reprocess_to_csv(
             outcome = run.reprocess(origin, period, workshop)
         write_csv(out, *outcome.table())
         report = list(outcome.summary())
-        if settings:
+        if store and settings and store.agreed((new := Replacement(outcome, settings)).changes):
+            entered = new.enter(store.who, store.why)
+            report += [f"{name}: the logbook's entry {n} records this" for name, n in entered.items()]
             with show_progress() as progress:
                 report += storing.store(outcome, period, settings, progress)
     pieces = f"{workshop.computed} pieces computed, {workshop.reused} reused"

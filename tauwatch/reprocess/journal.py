@@ -17,7 +17,6 @@ from ingest.journal.layout import FLAGS
 from ingest.journal.reading import START, Cursor, Segment, existing_segments
 from ingest.problems import InputError, Problems
 from ingest.sources.base import Chunk
-from ingest.sources.url import parse_source
 from processing.arrays import iso_time
 from processing.spans import EARLIEST, Span
 from tauwatch.batch.plan import Overrides
@@ -27,8 +26,9 @@ from tauwatch.reprocess.keys import stamp
 from tauwatch.reprocess.pieces import Piece, Writer
 from tauwatch.reprocess.settings import station_settings
 from tauwatch.reprocess.workers import Workshop
+from tauwatch.service.names import former_names
 from tauwatch.service.run import JOURNAL
-from tauwatch.service.settings import Feed
+from tauwatch.service.settings import Feed, journal_feed
 from tauwatch.service.streams import Streams
 from tauwatch.store import piece_file
 from tauwatch.store.ledger_file import LedgerFile
@@ -47,6 +47,7 @@ class SortSegment:
     segment: Segment
     stamp: tuple[int, ...]
     growing: bool
+    former_names: dict[str, str]  # with the present ones
 
     @property
     def title(self) -> str:
@@ -62,7 +63,8 @@ class SortSegment:
                 out.notes["continues"] = bool(item)
             else:
                 number, chunk = item
-                streams[chunk.source, chunk.stream].append(((self.segment.first[0], number), chunk))
+                source = self.former_names.get(chunk.source, chunk.source)
+                streams[source, chunk.stream].append(((self.segment.first[0], number), chunk))
                 out.notes["next"] = number + 1
         if not streams and not self.segment.path.exists():
             out.problems.append(f"{self.segment.path} was deleted before it could be read; {_REMEDY}")
@@ -124,7 +126,8 @@ class StationJournal:
         self._folder = settings.folder / JOURNAL
         self._segments = existing_segments(self._folder)
         self._feeds = {feed.name: feed for feed in settings.feeds}
-        setups = tuple(map(LedgerFile(settings.folder).in_force, settings.station.setups))
+        logbook, self._former = LedgerFile(settings.folder), former_names(settings)
+        setups = tuple(replace(logbook.in_force(setup), dated=()) for setup in settings.station.setups)
         self.station = replace(settings.station, setups=setups)
         self.wanted = tuple(setup for setup in setups if overrides.instrument in (None, setup.name))
         if not self.wanted:
@@ -137,7 +140,9 @@ class StationJournal:
     def decode(self, workshop: Workshop, beams: Span) -> list[Piece]:
         """All the streams' records, as far as they bear on the beams of a period."""
         segments = self._segments
-        sorted_ = workshop.do("Reading", [SortSegment(s, stamp(s.path), s is segments[-1]) for s in segments])
+        sorted_ = workshop.do(
+            "Reading", [SortSegment(s, stamp(s.path), s is segments[-1], self._former) for s in segments]
+        )
         self._note_gaps(sorted_)
         waiting = self._streams(sorted_)
         pieces: list[Piece] = []
@@ -197,7 +202,7 @@ class StationJournal:
         setup = self._feeds[source].setup if source in self._feeds else None
         options = setup.options if setup else self.station.navigation_options
         uncalibrated = setup and replace(setup, calibration=None)
-        return Feed(source, parse_source("tail:*.twj", self._folder), 0.0, options, uncalibrated)
+        return journal_feed(source, options, uncalibrated)
 
 
 def _packed(chunks: Sequence[tuple[Cursor, Chunk]]) -> bytes:

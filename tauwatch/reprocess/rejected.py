@@ -13,6 +13,7 @@ from tauwatch.batch.rejected import check_listing, row_writer
 from tauwatch.config.load import load_config
 from tauwatch.reprocess.settings import station_settings
 from tauwatch.results import replacing
+from tauwatch.service.names import former_names
 from tauwatch.service.run import JOURNAL
 from tauwatch.service.settings import Settings
 from tauwatch.service.streams import Streams
@@ -46,6 +47,7 @@ def _from_journal(
 ) -> None:
     """From its start, because a header that came before the period says how to read it."""
     feeds = {feed.name: Streams(feed, Problems(), None) for feed in settings.feeds}
+    feeds |= {old: feeds[new] for old, new in former_names(settings).items() if new in feeds}
     unknown, last = set[str](), None
 
     def heard(fault: Rejected) -> None:

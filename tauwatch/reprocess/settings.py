@@ -1,12 +1,10 @@
 """The service's settings, for work beside it."""
 
-from dataclasses import replace
-
 from ingest.problems import InputError
 from tauwatch.batch.plan import Overrides
-from tauwatch.config.schema import AlertsSection, Config
+from tauwatch.config.schema import Config
 from tauwatch.config.station import naming
-from tauwatch.service.settings import Settings, build_settings
+from tauwatch.service.settings import Settings, quiet_settings
 
 
 def station_settings(overrides: Overrides, config: Config, purpose: str) -> Settings:
@@ -15,8 +13,5 @@ def station_settings(overrides: Overrides, config: Config, purpose: str) -> Sett
         raise InputError(f"{purpose} needs the station's --config")
     if overrides != Overrides(config=overrides.config, instrument=overrides.instrument):
         raise InputError(f"{purpose} goes by the config alone; put the other options' values in it")
-    sections = {"influxdb": config.influxdb, "shore": config.shore}
-    quiet = config.model_copy(update={**dict.fromkeys(sections), "alerts": AlertsSection()})
     with naming(str(overrides.config)):
-        settings = build_settings(quiet, overrides.config.absolute().parent)
-    return replace(settings, final_only={name: s.final_only for name, s in sections.items() if s})
+        return quiet_settings(config, overrides.config.absolute().parent)

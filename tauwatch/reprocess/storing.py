@@ -14,7 +14,7 @@ from itertools import pairwise
 import numpy as np
 
 from ingest.problems import InputError
-from processing.arrays import DAY, SECOND, BoolArray, IntArray
+from processing.arrays import DAY, BoolArray, IntArray
 from processing.flags import Flag
 from processing.records import Beams
 from processing.retrieval.margins import differing
@@ -25,6 +25,7 @@ from tauwatch.pipeline.core import Pipeline, screened_with
 from tauwatch.pipeline.diagnosis import REACH_NS
 from tauwatch.pipeline.wild_days import WildDays
 from tauwatch.publish.influx.publisher import Publisher
+from tauwatch.reprocess.changes import SAME_SWEEP_NS
 from tauwatch.reprocess.days import cut
 from tauwatch.reprocess.pieces import blocks
 from tauwatch.reprocess.run import Origin, Reprocessed
@@ -40,7 +41,6 @@ from tauwatch.store.ledger_file import LedgerFile
 from tauwatch.store.lock import in_use
 from tauwatch.store.outbox import Outbox
 
-_SAME_SWEEP_NS = 10 * SECOND  # a sweep's time moves a little with its samples and with the method
 _PAUSE_S = 0.12  # SQLite lets a waiting writer try again every 0.1 s at most
 _DIAGNOSES_EACH = 4  # its own, and again for the news of those beside it
 _UNNAVIGATED = Flag.NO_ATTITUDE.value | Flag.NO_POSITION.value
@@ -69,9 +69,7 @@ def store(outcome: Reprocessed, period: Span, settings: Settings, progress: Prog
             station.revise(name, step)
     report = [line for name, spans in changed.items() if spans for line in station.report(name)]
     if in_use(settings.folder):
-        report.append(
-            "If the config has changed since the service started, restart it: it keeps the old one."
-        )
+        report.append("If the config has changed since the service started, restart it for new data.")
     elif settings.final_only:
         report.append("The points for InfluxDB stay queued until the service runs.")
     return report
@@ -98,7 +96,7 @@ class _Station:
             if not (parts := list(blocks(outcome.measured.holding([name], span), name, Beams, span))):
                 continue
             new = Beams.join(parts)
-            spans.append(Span(int(new.time[0]) - _SAME_SWEEP_NS, int(new.time[-1]) + _SAME_SWEEP_NS))
+            spans.append(Span(int(new.time[0]) - SAME_SWEEP_NS, int(new.time[-1]) + SAME_SWEEP_NS))
             with _briefly(self._db):
                 if _is_cut_short(builder, int(new.time[-1]), outcome.extents[name].end):
                     new = new.take(slice(-1))
@@ -107,7 +105,7 @@ class _Station:
 
     def _replace(self, builder: BeamBuilder, new: Beams, span: Span) -> None:
         """An archive may lack files. So a stored beam only gives way to its own, and not to a poorer one."""
-        name, within_ns = builder.setup.name, _SAME_SWEEP_NS if builder.setup.instrument.band else 0
+        name, within_ns = builder.setup.name, SAME_SWEEP_NS if builder.setup.instrument.band else 0
         around = Span(span.start - within_ns, span.end + within_ns)
         if (old := builder.beams.read(*around)) is not None:
             poorer = ~_navigated(new) & _near(new.time, old.time[_navigated(old)], within_ns)

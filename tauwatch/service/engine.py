@@ -9,6 +9,7 @@ import math
 import time
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 
 from ingest.decoders.base import Batch
 from ingest.journal import Cursor
@@ -25,11 +26,14 @@ from tauwatch.publish.influx.publisher import Publisher
 from tauwatch.results import result_columns, results
 from tauwatch.service.calibration.monitor import CalibrationMonitor
 from tauwatch.service.calibration.recomputation import Recomputation
-from tauwatch.service.settings import Settings
+from tauwatch.service.names import follow_renames, former_names
+from tauwatch.service.settings import Settings, journal_feed
 from tauwatch.service.streams import Streams
 from tauwatch.store import day_summaries, observations, time_faults
 from tauwatch.store.database import Database, transaction
+from tauwatch.store.dated_settings import removed_setups
 from tauwatch.store.errors import StoreError
+from tauwatch.store.ledger_file import LedgerFile
 from tauwatch.store.observations import Revision
 from tauwatch.store.state import load_state, save_state
 
@@ -53,6 +57,8 @@ class Engine:
         problems: Mapping[str, Problems],
     ) -> None:
         self._db, self._publisher = db, publisher
+        follow_renames(db, settings, time.time_ns())
+        self._former_names = former_names(settings)
         self._wait_ns = round(settings.navigation_wait_s * SECOND)
         self._streams = {feed.name: Streams(feed, problems[feed.name], db) for feed in settings.feeds}
         self.pipeline = Pipeline(db, settings.station)
@@ -63,6 +69,13 @@ class Engine:
                 builder.restore(state)
         self._recomputation = Recomputation(db, settings.folder, self.pipeline, publisher)
         self._wild_days = {name: WildDays(builder) for name, builder in self.pipeline.builders.items()}
+        # An instrument that has left the config is taken up only while the journal has work for it.
+        removed = removed_setups(LedgerFile(settings.folder), settings.station.setups)
+        self._removed = {setup.name: setup for setup in removed if setup.model}
+        for name, setup in self._removed.items():
+            self._streams[name] = Streams(journal_feed(name, setup.options, setup), Problems(), db)
+            if (load_state(db, f"measurer/{name}") or {}).get("tasks"):
+                self._builder(name)
         cursor = load_state(db, "cursor")
         self.saved_cursor: Cursor | None = cursor and tuple(cursor)
         self.cursor = self.saved_cursor
@@ -77,6 +90,8 @@ class Engine:
         A trickle of live navigation is held until a sweep or a checkpoint needs it: it costs less in bulk.
         """
         self._unsaved_bytes += sum(len(chunk.data) + 1 for chunk in chunks)
+        if former := self._former_names:
+            chunks = [replace(c, source=former[c.source]) if c.source in former else c for c in chunks]
         known = [chunk for chunk in chunks if chunk.source in self._streams]  # the config may have changed
         self._held += [chunk for chunk in known if chunk.source not in self.pipeline.builders]
         due = [chunk for chunk in known if chunk.source in self.pipeline.builders]
@@ -111,7 +126,15 @@ class Engine:
         joined = Readings({quantity: Series.join(parts) for quantity, parts in readings.items()})
         self._weather = merged(self._weather + self.pipeline.add_readings(joined, now_ns))
         for name, parts in samples.items():
-            self.pipeline.add_samples(self.pipeline.builders[name], Samples.join(parts), now_ns)
+            self.pipeline.add_samples(self._builder(name), Samples.join(parts), now_ns)
+
+    def _builder(self, name: str) -> BeamBuilder:
+        if name not in self.pipeline.builders:
+            builder = self.pipeline.builder(self._removed[name])
+            if state := load_state(self._db, f"measurer/{name}"):
+                builder.restore(state)
+            self._wild_days[name] = WildDays(builder)
+        return self.pipeline.builders[name]
 
     def work(self, now_ns: int, *, checkpoint: bool = False) -> list[Revision]:
         """Compute, store and queue what is due, and return the results that changed."""

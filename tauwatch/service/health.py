@@ -64,6 +64,13 @@ class Monitor:
         self._disk_low = False
         self._logged: dict[tuple[str, str], tuple[int, float]] = {}  # by feed and cause: the count, and when
 
+    def reconfigure(self, settings: Settings) -> None:
+        """Go on with a reloaded config. A feed that stays keeps its counts."""
+        self._settings = settings
+        self.sources = {feed.name: self.sources.get(feed.name) or SourceHealth() for feed in settings.feeds}
+        self.problems = {feed.name: self.problems.get(feed.name, Problems()) for feed in settings.feeds}
+        self.deliveries = {destination.name: DeliveryHealth() for destination in settings.destinations}
+
     def worked(self, *, stored: bool) -> None:
         """Processing has finished a turn; only one that stored something ends a failure."""
         self._worked_s = time.monotonic()

@@ -22,6 +22,8 @@ from tauwatch.service.engine import Engine
 from tauwatch.service.health import Monitor
 from tauwatch.service.intake import Intake
 from tauwatch.service.metrics import health_points
+from tauwatch.service.names import refuse_unannounced
+from tauwatch.service.reload import Reloader, note_running, stop_or_reload
 from tauwatch.service.resend import Resender
 from tauwatch.service.retention import MEGABYTE, forget_idle_streams, keep_spare, tidy, use_spare
 from tauwatch.service.settings import Settings
@@ -58,6 +60,7 @@ async def run_service(
     stop: asyncio.Event,
     listener: Listener = lambda _: None,
     alert_listener: AlertListener = lambda _: None,
+    reloader: Reloader | None = None,
 ) -> None:
     """Run until `stop` is set. The listeners are told of each new or changed result, and each alert event."""
     storage = settings.storage
@@ -71,12 +74,23 @@ async def run_service(
     with ExitStack() as held:
         if not await _when_possible(partial(_claim, held, settings.folder), monitor, stop):
             return
+        refuse_unannounced(settings)
         log.info("%s: starting, with its data in %s", settings.station.name, settings.folder)
         async with Intake(settings, journal, monitor.sources) as intake:
             web = [] if settings.listen is None else [_start("web", partial(serve, settings, monitor))]
             try:
                 if await _when_possible(partial(_open, held, settings.folder, monitor), monitor, stop):
-                    await _Service(settings, journal, intake, monitor, listener, alert_listener).run(stop)
+                    parts = journal, intake, monitor, listener, alert_listener
+                    while reloaded := await _Service(settings, *parts).run(stop, reloader):
+                        await _cancel(web)
+                        monitor.reconfigure(settings := reloaded)
+                        await intake.reconfigure(settings, monitor.sources)
+                        web = (
+                            []
+                            if settings.listen is None
+                            else [_start("web", partial(serve, settings, monitor))]
+                        )
+                        log.info("%s: the config is reloaded", settings.station.name)
             finally:
                 await _cancel(web)
     log.info("%s: stopped", settings.station.name)
@@ -141,7 +155,8 @@ class _Service:
         self._next_health_s = self._next_tidy_s = time.monotonic()
         self._next_tidy_bytes = 0.0
 
-    async def run(self, stop: asyncio.Event) -> None:
+    async def run(self, stop: asyncio.Event, reloader: Reloader | None) -> Settings | None:
+        """Until it is stopped, or there are new settings to go on with. The sources then stay open."""
         working = [_start(name, job) for name, job in self._jobs()]
         deliveries = [
             _start(
@@ -152,13 +167,19 @@ class _Service:
         ]
         try:
             systemd.notify("READY=1")
-            await stop.wait()
-            systemd.notify("STOPPING=1")
-            await self._intake.stop_reading()
+            reloaded = await stop_or_reload(stop, reloader, self._settings, self._refused)
+            if reloaded is None:
+                systemd.notify("STOPPING=1")
+                await self._intake.stop_reading()
             await _cancel(working)
             await self._last_work()
+            return reloaded
         finally:
             await _cancel(working + deliveries)
+
+    def _refused(self, reason: str) -> None:
+        with suppress(StoreError):
+            note_running(self._db, self._settings, reason)
 
     def _jobs(self) -> Iterator[tuple[str, Job]]:
         yield "processing", self._process
@@ -171,6 +192,7 @@ class _Service:
     async def _process(self) -> NoReturn:
         engine = None
         try:
+            note_running(self._db, self._settings)
             engine = Engine(self._db, self._settings, self._publisher, self._monitor.problems)
             self._journal.consumed(engine.saved_cursor)
             while True:

@@ -1,6 +1,8 @@
 """What the service reads from, writes to and keeps, worked out from the config before it starts."""
 
+import hashlib
 import os
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
@@ -52,6 +54,12 @@ class Settings:
     notifiers: tuple[Notifier, ...] = field(repr=False)  # they hold secrets
     sensor_ranges_c: dict[str, tuple[float, float] | None]  # by instrument
     web_password: str = field(default="", repr=False)  # without one, the page changes nothing
+    fingerprint: str = ""  # of the config that it was made from
+
+
+def journal_feed(name: str, options: Options, setup: Setup | None) -> Feed:
+    """One that is only decoded, and so needs no real address."""
+    return Feed(name, parse_source("tail:*.twj", Path()), 0.0, options, setup)
 
 
 def load_settings(path: Path) -> Settings:
@@ -80,7 +88,25 @@ def build_settings(config: Config, base: Path) -> Settings:
         alerts=config.alerts,
         notifiers=tuple(build_notifiers(config.alerts, base)),
         sensor_ranges_c={i.name: i.sensor_range_c or _THERMOSTATS_C.get(i.model) for i in config.instrument},
+        fingerprint=fingerprint(config, base),
     )
+
+
+def quiet_settings(config: Config, base: Path) -> Settings:
+    """For work beside the service. Points are only queued, so none of its secrets is needed."""
+    sections = {"influxdb": config.influxdb, "shore": config.shore}
+    quiet = config.model_copy(update={**dict.fromkeys(sections), "alerts": AlertsSection()})
+    final_only = {name: section.final_only for name, section in sections.items() if section}
+    return replace(build_settings(quiet, base), final_only=final_only)
+
+
+def fingerprint(config: Config, base: Path) -> str:
+    """A hash of what a config and its cosine files say. Comments and layout are no part of it."""
+    content = hashlib.sha256(config.model_dump_json(exclude={"export"}).encode())
+    for name in filter(None, (section.cosine_response for section in config.instrument)):
+        with suppress(OSError):
+            content.update(resolved(base, name).read_bytes())
+    return content.hexdigest()[:8]
 
 
 def _feeds(config: Config, station: Station, base: Path) -> tuple[Feed, ...]:

@@ -8,9 +8,10 @@ from typing import Any, Literal
 from processing.diagnosis.record import Event
 from processing.flags import Flag
 from processing.retrieval.margins import UNBOUNDED, Margin
-from processing.spans import LATEST, Span
+from processing.spans import EARLIEST, LATEST, Span
 from processing.v0 import ALWAYS, Calibration, Constant, Period
 from tauwatch.config.station import Setup
+from tauwatch.settings_version import Dated, Values, overlaid
 from tauwatch.store.v0_layers import layered, left_behind, uncalibrated
 
 Kind = Literal[
@@ -106,13 +107,15 @@ class Ledger:
     entries: tuple[Entry, ...] = ()
     proposal: Proposal | None = None
     waiting_for: str | None = None  # None: nobody has looked since the last entry
+    first_settings: dict[str, Any] | None = None  # those of the service's first start
 
     def adding(self, entry: Entry) -> "Ledger":
         """With one more entry. That voids the proposal, which was made against the former state."""
         made_ns, taken = entry.made_ns, {earlier.made_ns for earlier in self.entries}
         while made_ns in taken:  # the time identifies an entry's points
             made_ns += 1
-        return Ledger((*self.entries, replace(entry, number=len(self.entries) + 1, made_ns=made_ns)))
+        entries = (*self.entries, replace(entry, number=len(self.entries) + 1, made_ns=made_ns))
+        return Ledger(entries, first_settings=self.first_settings)
 
     def with_file(self, calibration: Calibration | None, source: str, now_ns: int) -> "Ledger":
         """With the config's calibration file as an entry, unless its content is the one last entered."""
@@ -202,8 +205,24 @@ class Ledger:
         )
         return (*bad, *uncalibrated(self.origins, self.swaps))
 
+    @cached_property
+    def settings(self) -> tuple[tuple[int, Values], ...]:
+        """Each with its start. A later entry wins within its period."""
+        dated: Dated = [] if self.first_settings is None else [(EARLIEST, self.first_settings)]
+        for entry in (entry for entry in self.standing if entry.kind == "settings"):
+            start_ns = EARLIEST if entry.at_ns is None else entry.at_ns
+            dated = overlaid(dated, entry.details["values"], start_ns, entry.until_ns)
+        return tuple(dated)
+
+    @cached_property
+    def former_names(self) -> tuple[str, ...]:
+        """Those that the instrument had and has not got back."""
+        renames = [entry.details for entry in self.entries if entry.kind == "rename" and entry.details]
+        return tuple({each["from"]: None for each in renames if each["from"] != renames[-1]["to"]})
+
     def applied_to(self, setup: Setup) -> Setup:
         """The instrument with all that its logbook says."""
+        setup = replace(setup, dated=self.settings, former_names=self.former_names)
         return replace(setup, calibration=self.calibration, events=self.events(), logged=self.margins)
 
     def own_constants(self, time_ns: int) -> list[Constant]:

@@ -48,5 +48,13 @@ def known(folder: Path) -> Known:
 
 
 def keep_copy(db: Database, ledgers: Mapping[str, Ledger], now_ns: int) -> None:
-    """The entries of all instruments. Proposals follow from the data again."""
-    save_state(db, _COPY, {name: asdict(Ledger(each.entries)) for name, each in ledgers.items()}, now_ns)
+    """The entries and first settings of all instruments. Proposals follow from the data again."""
+    save_state(
+        db,
+        _COPY,
+        {
+            name: asdict(Ledger(each.entries, first_settings=each.first_settings))
+            for name, each in ledgers.items()
+        },
+        now_ns,
+    )

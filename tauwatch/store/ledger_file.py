@@ -140,7 +140,7 @@ class LedgerFile:
     def in_force(self, setup: Setup) -> Setup:
         """The instrument with the calibration that the service would use. This writes nothing."""
         if not self.ledger(setup.name).entries:
-            return setup
+            return replace(setup, dated=self.ledger(setup.name).settings)
         ledger = self.with_file(setup, time.time_ns())
         return replace(ledger.applied_to(setup), calibration_file=self.path)
 
@@ -173,6 +173,15 @@ class LedgerFile:
             self._write({**self._ledgers, instrument: after})
             self._read()
         return after
+
+    def rename(self, old: str, new: str, entry: Entry) -> None:
+        """Move a record to another name and add the entry that says so, in one write."""
+        with self._exclusive():
+            self._read()
+            self.require_whole()
+            others = {name: ledger for name, ledger in self._ledgers.items() if name != old}
+            self._write({**others, new: self.ledger(old).adding(entry)})
+            self._read()
 
     def _read(self) -> None:
         found = stamp(self.path)  # first, so that a write in between is noticed next time
@@ -260,4 +269,6 @@ def _to_undo(ledger: Ledger, instrument: str, number: int | None) -> int:
         raise InputError(f"entry {number} of {instrument} is already rolled back")
     if not 1 <= number <= len(ledger.entries):
         raise InputError(f"{instrument} has no entry {number}; `tauwatch log list` shows them")
+    if ledger.entries[number - 1].kind == "rename":
+        raise InputError(f"entry {number} of {instrument} is a rename; go back with `tauwatch rename`")
     return number

@@ -140,6 +140,10 @@ class Outbox:
                 self._db.execute(f"DELETE FROM {table} WHERE destination = ?", (destination,))
         return entries
 
+    def drop_instrument(self, name: str) -> None:
+        """Forget the waiting entries whose key ends in an instrument's name."""
+        self._db.execute("DELETE FROM outbox WHERE substr(key, -length(?1)) = ?1", (f" {name}",))
+
     def _bytes(self, destination: str) -> int:
         query = "SELECT bytes FROM outbox_totals WHERE destination = ?"
         return int(self._db.execute(query, (destination,)).fetchone()[0])

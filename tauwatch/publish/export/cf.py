@@ -18,10 +18,12 @@ from processing.spans import Span
 from processing.v0 import ALWAYS, VERSION_COLUMN, version_name
 from tauwatch.publish import findings
 from tauwatch.publish.export.provenance import Provenance, software
+from tauwatch.publish.export.settings import used_settings
 from tauwatch.publish.export.table import Block, Contents, channels_of
 from tauwatch.publish.export.vocabulary import BROADBAND_CIRCUMSOLAR, BY_CHANNEL, COLUMNS, RENAMED, Term
 from tauwatch.publish.logbook import sentence
 from tauwatch.results import CHANNEL_FIELDS, PLACE_COLUMNS, TEXT_COLUMNS, channel_column
+from tauwatch.settings_version import SETTINGS_COLUMN
 
 FORMAT_VERSION = 1
 OBS, TRAJECTORY, WAVELENGTH, CONSTANT = "obs", "trajectory", "wavelength", "constant"
@@ -100,7 +102,7 @@ def fixed(contents: Contents, provenance: Provenance) -> dict[str, Variable]:
                 "centre of the passband, where known", "nm", "sensor_band_central_radiation_wavelength"
             )
             variables["centre_wavelength"] = _numbers((TRAJECTORY, WAVELENGTH), centres, term)
-    return variables | _calibrations(contents, provenance)
+    return variables | _settings(contents, provenance) | _calibrations(contents, provenance)
 
 
 def observed(block: Block, contents: Contents) -> dict[str, Variable]:
@@ -119,7 +121,7 @@ def observed(block: Block, contents: Contents) -> dict[str, Variable]:
         if name not in (*COORDINATES, "instrument_index"):
             variable.attributes["coordinates"] = " ".join(COORDINATES)
         if name in ("aod", "baod", *fine_and_coarse.QUANTITIES) or name.startswith(("angstrom", "pwv")):
-            helpers = (f"{name}_u95", "quality", *_FLAG_GROUPS, VERSION_COLUMN)
+            helpers = (f"{name}_u95", "quality", *_FLAG_GROUPS, VERSION_COLUMN, SETTINGS_COLUMN)
             variable.attributes["ancillary_variables"] = " ".join(filter(variables.__contains__, helpers))
     return variables
 
@@ -164,12 +166,32 @@ def _verdicts(block: Block, contents: Contents) -> Iterator[tuple[str, Variable]
         codes = np.nan_to_num(block.column(aerosol_class.COLUMN), nan=_NONE).astype(np.int8)
         about = "kind of aerosol, by its optical depth and Angstrom exponent"
         yield aerosol_class.COLUMN, _coded(codes, aerosol_class.CLASS_NAMES, about, _FillValue=np.int8(_NONE))
-    if versions := contents.version_codes:
-        codes = np.full(len(block), _NONE, np.int32)
-        for place, code in enumerate(versions):
-            codes[block.column(VERSION_COLUMN) == code] = place
-        names, about = list(map(version_name, versions)), "version of the calibration constants"
-        yield VERSION_COLUMN, _coded(codes, names, about, _FillValue=np.int32(_NONE))
+    for column, versions, about in (
+        (VERSION_COLUMN, contents.version_codes, "version of the calibration constants"),
+        (SETTINGS_COLUMN, contents.settings_codes, "version of the settings and of the software's method"),
+    ):
+        if versions:
+            codes = np.full(len(block), _NONE, np.int32)
+            for place, code in enumerate(versions):
+                codes[block.column(column) == code] = place
+            names = list(map(TEXT_COLUMNS[column][0], versions))
+            yield column, _coded(codes, names, about, _FillValue=np.int32(_NONE))
+
+
+def _settings(contents: Contents, provenance: Provenance) -> dict[str, Variable]:
+    """A row for each period in which an instrument's observations have one version."""
+    if not contents.settings_codes:
+        return {}
+    used = [each for name in contents.instruments for each in used_settings(contents, provenance, name)]
+    columns = {
+        "name": ([each.version for each in used], "version of the settings; empty if there is none"),
+        "instrument": ([each.instrument for each in used], "instrument that had the settings"),
+        "first_used": ([iso_time(each.first_ns) for each in used], "first observation of the period"),
+        "last_used": ([iso_time(each.last_ns) for each in used], "last observation of the period"),
+        "values": ([each.words for each in used], "config keys that did not have their default"),
+        "change": ([each.change for each in used], "what differs from the period before"),
+    }
+    return {f"settings_{name}": _texts("settings_period", *column) for name, column in columns.items()}
 
 
 def _calibrations(contents: Contents, provenance: Provenance) -> dict[str, Variable]:

@@ -1,6 +1,6 @@
 """Where results come from: the station, its instruments and their calibrations."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from importlib.metadata import version
 
@@ -11,6 +11,7 @@ from processing.v0 import Constant
 from tauwatch.config.station import Setup
 from tauwatch.publish.export.table import Contents
 from tauwatch.publish.logbook import FINAL, SCREENED, bearing_on, final_periods, what
+from tauwatch.settings_version import Values
 from tauwatch.store.ledger import Entry, Ledger
 from tauwatch.store.ledger_file import FILE_NAME, LedgerFile
 
@@ -27,6 +28,7 @@ class Provenance:
     attributes: Mapping[str, str] = field(default_factory=dict)  # the user's, under their ACDD names
     command: str = "Python API"
     logbooks: Mapping[str, Ledger] = field(default_factory=dict)  # by instrument
+    settings: Mapping[str, Sequence[Values]] = field(default_factory=dict)  # all that an instrument has had
 
     def model(self, instrument: str) -> str:
         """An instrument's model, or "" if it is not known."""

@@ -1,12 +1,13 @@
 """What is to be published: a station's stored results, or result files."""
 
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 
 from ingest.problems import InputError
 from processing.v0 import version_name
+from tauwatch.config.dated import values_of
 from tauwatch.config.instrument_keys import InstrumentSection
 from tauwatch.config.load import load_config
 from tauwatch.config.schema import Config
@@ -18,6 +19,7 @@ from tauwatch.publish.export.table import Selection, Table
 from tauwatch.results import check_output
 from tauwatch.store import diagnoses
 from tauwatch.store.database import Database, read_snapshot
+from tauwatch.store.dated_settings import ever_entered, removed_setups
 from tauwatch.store.ledger_file import LedgerFile
 from tauwatch.store.merged_results import merged_results
 from tauwatch.store.state import load_state
@@ -54,11 +56,15 @@ def opened(
         *(resolved(base, n) for n in tables),
     ]
     check_output(out, [*files, *filter(None, [config_path]), *kept])
-    if config_path and (loss := LedgerFile(folder).loss()):
+    logbook = LedgerFile(folder)
+    if config_path and (loss := logbook.loss()):
         warn(loss)
-    setups = tuple(_setup(section, base, LedgerFile(folder), warn) for section in config.instrument)
+    setups = tuple(_setup(section, base, logbook, warn) for section in config.instrument)
+    setups += tuple(removed_setups(logbook, setups))
     station = replace(build_station(config.model_copy(update={"instrument": ()}), base), setups=setups)
     provenance = provenance_of(station.name if config_path else "", setups, config.export.attributes())
+    settings = {s.name: [values_of(s, station), *ever_entered(logbook.ledger(s.name))] for s in setups}
+    provenance = replace(provenance, settings=settings)
     with ExitStack() as stack:
         db = None
         if files:
@@ -92,6 +98,8 @@ def unknown_versions(source: Source) -> Iterator[str]:
 
 def _setup(section: InstrumentSection, base: Path, store: LedgerFile, warn: Warn) -> Setup:
     """Results do not need the config's tables, so a data folder can be published on another computer."""
+    with suppress(InputError):
+        return store.in_force(build_setup(section, base))
     section = section.model_copy(update={"cosine_response": None})
     try:
         return store.in_force(build_setup(section, base))
@@ -99,7 +107,7 @@ def _setup(section: InstrumentSection, base: Path, store: LedgerFile, warn: Warn
         if not store.ledger(section.name).entries:
             warn(str(error))
     setup = build_setup(section.model_copy(update={"calibration": None}), base)
-    return replace(setup, calibration=store.calibration(section.name), calibration_file=store.path)
+    return replace(store.ledger(section.name).applied_to(setup), calibration_file=store.path)
 
 
 def _nothing(selection: Selection, place: str) -> str:

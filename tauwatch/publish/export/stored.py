@@ -36,7 +36,9 @@ def stored_table(db: Database, station: Station, selection: Selection) -> Table:
 def _column_names(db: Database, station: Station, instruments: Sequence[str], period: Span) -> Iterator[str]:
     """A stored row has no trace of its empty columns. Retrieving one observation a day anew names them."""
     pipeline = Pipeline(db, station)
-    for builder in map(pipeline.builder, (setup for setup in station.setups if setup.name in instruments)):
+    for builder in map(
+        pipeline.builder, (setup for setup in station.setups if setup.name in instruments and setup.model)
+    ):
         setup = builder.setup
         for day in builder.beams.days():
             wanted = Span(max(day.start, period.start), min(day.end, period.end))

@@ -15,6 +15,7 @@ from processing.retrieval import fine_and_coarse
 from processing.spans import EARLIEST, LATEST
 from processing.v0 import VERSION_COLUMN
 from tauwatch.results import HEADLINE_NM, PLACE_COLUMNS, Result, channel_column, column_order
+from tauwatch.settings_version import SETTINGS_COLUMN
 
 ROWS_AT_ONCE = 2000
 _SHOWN_COLUMNS = (
@@ -38,6 +39,8 @@ class Contents:
     counts: Counter[str] = field(default_factory=Counter)  # rows by instrument
     versions: dict[tuple[str, int], tuple[int, int]] = field(default_factory=dict)  # first and last use
     unversioned: int = 0  # clear rows that name no calibration
+    # By instrument, each run of one settings version with its first and last time.
+    settings: dict[str, list[tuple[int | None, int, int]]] = field(default_factory=dict)
     provisional: int = 0
     start_ns: int = 2**63
     end_ns: int = -(2**63)
@@ -57,6 +60,12 @@ class Contents:
         """The calibration versions, in the order of their first use."""
         return list(dict.fromkeys(code for _, code in self.versions))
 
+    @property
+    def settings_codes(self) -> list[int]:
+        """The settings versions, instrument by instrument."""
+        codes = (code for runs in self.settings.values() for code, _, _ in runs if code is not None)
+        return list(dict.fromkeys(codes))
+
 
 def survey(rows: Iterable[Result], names: Iterable[str] = ()) -> Contents:
     """What rows hold. `names` are columns that count even if they are empty."""
@@ -71,6 +80,10 @@ def survey(rows: Iterable[Result], names: Iterable[str] = ()) -> Contents:
             found.versions[key] = found.versions.get(key, (row.time_ns,))[0], row.time_ns
         else:
             found.unversioned += not row.flags & REJECTED
+        code = int(row.values[SETTINGS_COLUMN]) if SETTINGS_COLUMN in row.values else None
+        runs = found.settings.setdefault(row.instrument, [])
+        first_ns = runs.pop()[1] if runs and runs[-1][0] == code else row.time_ns
+        runs.append((code, first_ns, row.time_ns))
     found.columns |= found.filled
     return found
 

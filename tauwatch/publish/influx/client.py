@@ -116,6 +116,17 @@ class Client:
         answer = await self._request("POST", "/query", {"q": f'CREATE DATABASE "{name}"'})
         return answer.status == 200 and not answer.reason
 
+    async def delete(self, measurements: Sequence[str], tags: Mapping[str, str], start_ns: int) -> None:
+        """Remove the points that have these tags, from a time on. Only a database allows that."""
+        if self._to.bucket or (await self.product()).cloud:
+            raise InfluxError(Fault.MISCONFIGURED, "tauwatch deletes nothing from a bucket")
+        quoted = {tag: value.replace("\\", r"\\").replace("'", r"\'") for tag, value in tags.items()}
+        where = " AND ".join(f"\"{tag}\" = '{value}'" for tag, value in quoted.items())
+        statements = (f'DELETE FROM "{name}" WHERE {where} AND time >= {start_ns}' for name in measurements)
+        answer = await self._request("POST", "/query", {"db": self._to.database, "q": ";".join(statements)})
+        if answer.status != 200 or answer.reason:
+            raise InfluxError(Fault.MISCONFIGURED, f"it answers {answer.status} {answer.reason}".strip())
+
     async def _identify(self) -> Product:
         to = self._to
         if product := product_of(to.url, await self.ping()):

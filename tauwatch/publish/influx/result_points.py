@@ -15,6 +15,7 @@ from processing.retrieval.optical_depth import gives_aod
 from processing.v0 import VERSION_COLUMN
 from tauwatch.publish.influx.lines import Point
 from tauwatch.results import TEXT_COLUMNS, Result, channel_column, spelt
+from tauwatch.settings_version import SETTINGS_COLUMN
 from tauwatch.store.observations import Revision
 
 GONE = -999.0  # as in AERONET's files
@@ -63,8 +64,7 @@ def result_points(station: str, revision: Revision, margins: Iterable[Margin] = 
         fields.update(
             quality="invalid" if lacking else verdict, final=revision.final, suspect=channel in suspect
         )
-        if VERSION_COLUMN in rest:
-            fields[VERSION_COLUMN] = rest[VERSION_COLUMN]
+        fields.update({name: rest[name] for name in (VERSION_COLUMN, SETTINGS_COLUMN) if name in rest})
         points.append(Point("aod", {**tags, "channel": str(channel)}, fields, result.time_ns))
     return points
 

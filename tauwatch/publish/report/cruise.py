@@ -69,6 +69,7 @@ def _parts(source: Source, selection: Selection) -> Iterator[Html]:
         for section in (_track, _time_series, _daily_means, _aerosol, _quality):
             yield from section(rows)
         yield from station_records.calibration(source, name, rows)
+        yield from station_records.settings(source, name)
         yield from station_records.logbook(source, name)
     yield from station_records.alerts(source, selection)
     yield tag("h2", "Methods")

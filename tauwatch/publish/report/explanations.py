@@ -1,11 +1,16 @@
 """What the report tells a reader who does not have the manual."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
 
+from ingest.problems import InputError
 from processing.atmosphere.rayleigh import FORMULAS
 from processing.flags import Flag
+from processing.instrument import Instrument
+from tauwatch.config.dated import setup_from
 from tauwatch.config.station import Setup
 from tauwatch.publish.export.provenance import Provenance
+from tauwatch.publish.export.settings import UsedSettings, used_settings
 from tauwatch.publish.export.table import Contents, channels_of
 
 # Each follows "12 of 300"
@@ -43,6 +48,7 @@ _SCREEN = (
     " It cannot see thin cirrus that arrives gently and stays uniform, and may take patchy dust for cloud."
     " Only clear observations enter the means, spectra and classes."
 )
+_METHOD_KEYS = ("model", "rayleigh", "airmass", "field_of_view_deg")
 _FOREIGN = "These results have no direct beam: their AOD was retrieved elsewhere, by its provider's methods."
 
 
@@ -53,7 +59,7 @@ def methods(provenance: Provenance, contents: Contents) -> Iterator[str]:
     yield from [_BROADBAND] * broadband
     for name in contents.instruments:
         if provenance.model(name) not in ("", "pyrheliometer") and spectral:
-            yield _instrument(provenance.setups[name])
+            yield from _instrument(provenance.setups[name], list(used_settings(contents, provenance, name)))
     if spectral or broadband:
         yield _UNCERTAINTY
     elif channels_of(contents.filled, "aod"):
@@ -61,10 +67,24 @@ def methods(provenance: Provenance, contents: Contents) -> Iterator[str]:
     yield _SCREEN
 
 
-def _instrument(setup: Setup) -> str:
-    instrument = setup.instrument
+def _instrument(setup: Setup, used: Sequence[UsedSettings]) -> Iterator[str]:
+    """A paragraph for each method, with the versions that used it."""
+    versions: dict[str, list[str]] = {}
+    for each in used:
+        if each.values is not None:
+            keys = {key: each.values[key] for key in _METHOD_KEYS if key in each.values}
+            with suppress(InputError):  # a plug-in's model that is gone
+                versions.setdefault(_method(setup_from(setup.name, keys).instrument), []).append(each.version)
+    for method, names in versions.items():
+        yield f"In the results of “{setup.name}” with settings {', '.join(dict.fromkeys(names))}, {method}"
+    if any(each.values is None for each in used):
+        unknown = f"The settings that made {'the other' if versions else 'these'} results are not known."
+        yield f"{unknown} As “{setup.name}” is configured, {_method(setup.instrument)}"
+
+
+def _method(instrument: Instrument) -> str:
     text = (
-        f"As “{setup.name}” is configured, Rayleigh scattering is after"
+        "Rayleigh scattering is after"
         f" {FORMULAS[instrument.rayleigh].authors} and the air mass after {_AIRMASS[instrument.airmass]}."
     )
     if instrument.band:

@@ -8,6 +8,7 @@ from alerts.alert import Event
 from alerts.manager import AlertManager
 from processing.arrays import iso_date, iso_time
 from processing.v0 import Constant, version_name
+from tauwatch.publish.export.settings import used_settings
 from tauwatch.publish.export.source import Source
 from tauwatch.publish.export.table import Block, Selection
 from tauwatch.publish.logbook import what
@@ -53,6 +54,20 @@ def logbook(source: Source, instrument: str) -> Iterator[Html]:
         ]
         yield tag("h3", "Logbook")
         yield table("Times are UTC.", ["Entry", "Time", "What", "Who", "Why"], lines)
+
+
+def settings(source: Source, instrument: str) -> Iterator[Html]:
+    """The settings that made the rows, period by period."""
+    used = list(used_settings(source.table.contents, source.provenance, instrument))
+    if any(each.version for each in used):
+        lines = [
+            [u.version or "none", _minute(u.first_ns), _minute(u.last_ns), u.words, u.change] for u in used
+        ]
+        caption = (
+            "The settings that made these results. Keys that are not named had their default. Times are UTC."
+        )
+        yield tag("h3", "Settings")
+        yield table(caption, ["Version", "First used", "Last used", "Settings", "What changed"], lines)
 
 
 def alerts(source: Source, selection: Selection) -> Iterator[Html]:

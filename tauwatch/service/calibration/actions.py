@@ -14,7 +14,10 @@ from ingest.problems import InputError
 from ingest.text.cells import BadRow
 from ingest.text.times import parse_time, time_zone
 from processing.arrays import DAY, HOUR, MINUTE, SECOND, iso_time
+from processing.spans import LATEST, Span
 from processing.v0 import ALWAYS
+from tauwatch.settings_version import Values
+from tauwatch.store.dated_settings import settings_entry
 from tauwatch.store.ledger import Entry, Kind, Ledger
 from tauwatch.store.v0_layers import SAME_V0, TAKES
 
@@ -108,6 +111,16 @@ def _is_the_spares(earlier: Entry, swap: Entry) -> bool:
     if earlier.kind in ("langley", "correction"):
         return earlier.time_ns >= swap.time_ns  # its last fit
     return earlier.made_ns >= swap.time_ns - PREPARED_NS
+
+
+def settings(ledger: Ledger, values: Values, who: str, why: str, now_ns: int, at_ns: int) -> Entry:
+    """The config's settings hold from a time that has passed."""
+    if ledger.first_settings is None:
+        raise InputError("the logbook has no settings yet; start the service, or use `reprocess --store`")
+    span = Span(_event("settings", who, why, now_ns, at_ns).time_ns, LATEST)
+    if not (entry := settings_entry(ledger, values, span, who, why, now_ns)).source:
+        raise InputError(f"the config's settings already hold from {iso_time(at_ns)}; change it first")
+    return entry
 
 
 def _event(kind: Kind, who: str, why: str, now_ns: int, at_ns: int | None) -> Entry:

@@ -11,6 +11,7 @@ from pathlib import Path
 
 from ingest.problems import InputError, Problems
 from processing.spans import EARLIEST, LATEST, Span
+from tauwatch.config.dated import values_of
 from tauwatch.config.load import load_config
 from tauwatch.config.station import ADDED_REFERENCES, Setup, build_setup, build_station, data_folder, naming
 from tauwatch.errors import Failure
@@ -23,6 +24,7 @@ from tauwatch.service.calibration.monitor import CalibrationMonitor
 from tauwatch.service.engine import Engine
 from tauwatch.service.retention import MEGABYTE
 from tauwatch.service.settings import build_settings
+from tauwatch.settings_version import Values
 from tauwatch.store import observations
 from tauwatch.store.database import DATABASE, open_store, read_snapshot
 from tauwatch.store.ledger import Ledger
@@ -111,6 +113,10 @@ class StationCalibrations:
                 found[1] for name in (row.result.values if row else ()) if (found := channel_column(name))
             )
         return sorted(known)
+
+    def settings(self, setup: Setup) -> Values:
+        """What the config says of all that bears on an instrument's results."""
+        return values_of(setup, build_station(self._config, self._base))
 
     def for_change(self, name: str | None) -> Setup:
         """An instrument whose stored record is the one that `ledger` shows."""

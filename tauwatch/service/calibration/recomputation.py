@@ -13,14 +13,16 @@ from processing.diagnosis.finding import Diagnosis
 from processing.flags import Flag
 from processing.retrieval.margins import UNBOUNDED, Margin, differing
 from processing.spans import EARLIEST, LATEST, Span, merged
+from tauwatch.config.dated import values_of
 from tauwatch.pipeline.beam_builder import BeamBuilder
 from tauwatch.pipeline.core import Pipeline, screened_with
 from tauwatch.pipeline.diagnosis import REACH_NS
-from tauwatch.pipeline.preview import Changes, other_versions, timetable
+from tauwatch.pipeline.preview import Changes, other_settings, other_versions, settings_timetable, timetable
 from tauwatch.publish.influx.publisher import Publisher
-from tauwatch.store import day_summaries, diagnoses, ledger_copy, observations
+from tauwatch.store import day_summaries, diagnoses, ledger_copy, observations, renaming
 from tauwatch.store.database import Database, transaction
-from tauwatch.store.ledger import Entry, Ledger
+from tauwatch.store.dated_settings import last_settings, settings_entry, with_settings
+from tauwatch.store.ledger import CONFIG, Entry, Ledger
 from tauwatch.store.ledger_copy import APPLIED
 from tauwatch.store.ledger_file import LedgerFile, Stamp, stamp
 from tauwatch.store.observations import Revision
@@ -69,9 +71,12 @@ class Recomputation:
             return
         revisions = diagnoses.revisions(self._db)
         for name, builder in self._pipeline.builders.items():
-            self._watch_file(builder, now_ns)
-            if not self._store.ledger(name).entries:
-                self._store.enter_file(self._configured[name], now_ns)
+            if name in self._configured:
+                self._watch_file(builder, now_ns)
+                if not self._store.ledger(name).entries:
+                    self._store.enter_file(self._configured[name], now_ns)
+                if self._followed.get(name) is None:
+                    self._enter_settings(name, now_ns)
             ledger = self._store.ledger(name)
             if self._followed.get(name) != ledger.entries:
                 self._apply(builder, ledger, now_ns)
@@ -144,6 +149,23 @@ class Recomputation:
         self._configured[setup.name] = setup
         self._store.enter_file(setup, now_ns)
 
+    def _enter_settings(self, name: str, now_ns: int) -> None:
+        """A changed config holds for the data after the last stored result."""
+        if newest := observations.latest(self._db, name):
+            start_ns = newest.result.time_ns + 1
+        else:  # a database that is yet to be rebuilt says nothing about what had been computed
+            start_ns = EARLIEST if renaming.holds(self._db, name) else now_ns
+        values, span = values_of(self._configured[name], self._pipeline.station), Span(start_ns, LATEST)
+
+        def entered(ledger: Ledger) -> Ledger:
+            if last_settings(ledger) == values:
+                return ledger
+            return with_settings(ledger, settings_entry(ledger, values, span, CONFIG, "", now_ns))
+
+        count = len(self._store.ledger(name).entries)
+        for entry in self._store.update(name, entered).entries[count:]:
+            log.info("%s: %s, for new data; `tauwatch log settings` dates it back", name, entry.source)
+
     def _apply(self, builder: BeamBuilder, ledger: Ledger, now_ns: int) -> None:
         name = builder.setup.name
         builder.setup = ledger.applied_to(builder.setup)
@@ -152,6 +174,7 @@ class Recomputation:
         after: dict[str, Any] = {
             "periods": periods,
             "entries": [entry.made_ns for entry in ledger.entries],
+            "settings": settings_timetable(ledger.settings),
             "copied": True,
         }
         if ledger.margins:
@@ -161,6 +184,7 @@ class Recomputation:
         with transaction(self._db):
             logged = diagnoses.from_text(before.get("margins", "{}")).margins
             changed = [*other_versions(before["periods"], periods), *differing(logged, ledger.margins)]
+            changed += other_settings(before.get("settings", []), after["settings"])
             outdated = self._mark(name, changed)
             for other, span in outdated:
                 day_summaries.mark(self._db, other, span.widened(REACH_NS))

@@ -18,6 +18,7 @@ from tauwatch.publish.influx.answers import Fault, InfluxError
 from tauwatch.publish.influx.client import probe
 from tauwatch.publish.influx.destination import Destination
 from tauwatch.publish.terminal import PartReport, size
+from tauwatch.service import names
 from tauwatch.service.calibration.commands import StationCalibrations
 from tauwatch.service.check import assessment
 from tauwatch.service.check.findings import finding_parts
@@ -50,6 +51,8 @@ def check(path: Path, seconds: float) -> list[PartReport]:
         PartReport(
             f"config {path}: {settings.station.name}, {'on land' if settings.station.site else 'a ship'}"
         ),
+        *(PartReport("instrument names", faults=[fault]) for fault in names.unannounced(settings)),
+        *([PartReport("station name", notes=[note])] if (note := names.new_station_name(settings)) else []),
         _folder(settings, running=standing.running),
         *_logbook(path),
         *(assessment.source_finding(hearing, time.time_ns()) for hearing in hearings),

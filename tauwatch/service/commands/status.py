@@ -21,6 +21,7 @@ from tauwatch.publish.terminal import PartReport, age, counted, duration, moment
 from tauwatch.results import Result
 from tauwatch.service.commands.alerts import alert_finding
 from tauwatch.service.commands.earlier_method import EarlierMethod, earlier_method, earlier_method_finding
+from tauwatch.service.reload import restart_pending
 from tauwatch.service.status import STATUS_KEY, DestinationStatus, SourceStatus, Status
 from tauwatch.store import diagnoses, observations
 from tauwatch.store.database import DATABASE, Database, read_store
@@ -65,6 +66,7 @@ class Standing(BaseModel):
     waiting_for: dict[str, str] = {}  # by instrument: what its calibration needs
     findings: dict[str, list[dict[str, Any]]] = {}  # by instrument, as the page's API gives them
     earlier_method: dict[str, EarlierMethod] = {}  # by instrument, where `reprocess --store` is due
+    restart_pending: str | None = None  # if the service runs with another config
     error: str | None = None  # why the database cannot be read
 
 
@@ -85,6 +87,7 @@ def standing(config: Config, base: Path) -> Standing:
                 for section in config.instrument:
                     if due := earlier_method(db, section):
                         found.earlier_method[section.name] = due
+                found.restart_pending = restart_pending(db, config, base) if found.running else None
                 with suppress(ValidationError):  # none yet, or another version's
                     found.status = Status.model_validate(load_state(db, STATUS_KEY))
         except (StoreError, Failure) as error:
@@ -138,6 +141,8 @@ def _newest(db: Database, name: str) -> Newest:
 def parts(found: Standing) -> Iterator[PartReport]:
     """The service, its results, and unless they are out of date its sources, queues and disk."""
     yield _service(found)
+    if found.restart_pending:
+        yield PartReport("config: a restart is pending", notes=[found.restart_pending])
     yield from (result_finding(newest, found.time_ns) for newest in found.instruments)
     yield from (_findings(name, own, advise=found.stale) for name, own in found.findings.items())
     yield from (earlier_method_finding(name, due) for name, due in found.earlier_method.items())
