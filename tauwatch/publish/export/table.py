@@ -9,7 +9,7 @@ import numpy as np
 
 from ingest.problems import InputError
 from processing.arrays import FloatArray, IntArray
-from processing.flags import REJECTED, Flag, unrejected
+from processing.flags import REJECTED, Flag, rightly_dated, unrejected
 from processing.records import Rows
 from processing.retrieval import fine_and_coarse
 from processing.spans import EARLIEST, LATEST
@@ -27,7 +27,7 @@ _SHOWN_COLUMNS = (
     "aerosol_class",
     *fine_and_coarse.COLUMNS,
 )
-_PROVISIONAL = Flag.PROVISIONAL.value
+_PROVISIONAL, _WILD = Flag.PROVISIONAL.value, Flag.WILD_TIME.value
 
 
 @dataclass
@@ -68,13 +68,16 @@ class Contents:
 
 
 def survey(rows: Iterable[Result], names: Iterable[str] = ()) -> Contents:
-    """What rows hold. `names` are columns that count even if they are empty."""
-    found = Contents(set(names))
+    """What rows hold. `names` are columns that count even if they are empty. Wild times widen no period."""
+    found, wild_ns = Contents(set(names)), []
     for row in rows:
         found.filled.update(row.values)
         found.counts[row.instrument] += 1
         found.provisional += bool(row.flags & _PROVISIONAL)
-        found.start_ns, found.end_ns = min(found.start_ns, row.time_ns), max(found.end_ns, row.time_ns)
+        if row.flags & _WILD:
+            wild_ns.append(row.time_ns)
+        else:
+            found.start_ns, found.end_ns = min(found.start_ns, row.time_ns), max(found.end_ns, row.time_ns)
         if VERSION_COLUMN in row.values:
             key = row.instrument, int(row.values[VERSION_COLUMN])
             found.versions[key] = found.versions.get(key, (row.time_ns,))[0], row.time_ns
@@ -84,6 +87,8 @@ def survey(rows: Iterable[Result], names: Iterable[str] = ()) -> Contents:
         runs = found.settings.setdefault(row.instrument, [])
         first_ns = runs.pop()[1] if runs and runs[-1][0] == code else row.time_ns
         runs.append((code, first_ns, row.time_ns))
+    if wild_ns and found.start_ns > found.end_ns:
+        found.start_ns, found.end_ns = wild_ns[0], wild_ns[-1]
     found.columns |= found.filled
     return found
 
@@ -170,11 +175,12 @@ def blocks(table: Table, names: Sequence[str]) -> Iterator[Block]:
 
 
 def by_instrument(table: Table) -> dict[str, Block]:
-    """Each instrument's rows in memory, with only the columns that figures and summaries use."""
+    """Each instrument's rows in memory, without wild times, and with the columns that figures use."""
     filled = table.contents.filled
     names = [name for name in filled if name in _SHOWN_COLUMNS or name.startswith("aod_")]
     parts = defaultdict(list)
     for some in blocks(table, names):
         for place in np.unique(some.instrument).tolist():
             parts[table.contents.instruments[place]].append(some.take(some.instrument == place))
-    return {name: Block.join(parts.pop(name)) for name in sorted(parts)}
+    joined = ((name, Block.join(parts.pop(name))) for name in sorted(parts))
+    return {name: rows.take(rightly_dated(rows.flags)) for name, rows in joined}

@@ -80,7 +80,8 @@ def test_a_running_station_sets_wild_dates_aside_and_keeps_colliding_rows(tmp_pa
         assert status["sources"][0]["skipped"] == {"wild_time": 6, "time_conflict": 60}
         assert json.loads(fetch(port, "api/v1/latest")[1])["newest"]["time_ms"] == last_ns // 10**6
         assert str(last_ns) in invoke("status", "--config", config, "--json").output
-        succeed("export", "--config", config, "--out", tmp_path / "all.csv")
+        exported = succeed("export", "--config", config, "--out", tmp_path / "all.csv")
+    assert "2036" not in exported.output.splitlines()[0]  # the period that the file covers
     assert csv_results(tmp_path / "all.csv") == expected
     assert {quality for time, (quality, _) in expected.items() if time not in honest} == {"invalid"}
     assert [expected[time + step][0] for time in TIMES[90:150] for step in (0, 10**6)] == ["invalid"] * 120
