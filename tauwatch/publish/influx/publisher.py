@@ -5,6 +5,7 @@ from collections.abc import Container, Iterable, Mapping, Sequence
 
 from processing.arrays import SECOND
 from processing.diagnosis.finding import FINDING_FLAGS, Finding
+from processing.flags import Flag
 from processing.retrieval.margins import Margin
 from tauwatch.config.station import Setup
 from tauwatch.publish.influx.calibration_points import entry_points
@@ -30,15 +31,17 @@ class Publisher:
         The findings of `setups` tell which channels of a flagged result are the suspect ones.
         """
         margins = _flagging(revisions, setups)
-        for revision in filter(None, map(publishable, revisions)) if self._final_only else ():
+        for revision in revisions if self._final_only else ():
             result = revision.result
-            if revision.earlier is None:
+            if revision.earlier is None and not result.flags & Flag.WILD_TIME:
                 self._note_latency(result)
             self.result(revision, margins.get(result.instrument, ()))
 
     def result(self, revision: Revision, margins: Iterable[Margin]) -> None:
         """Queue one result, given the margins that may have flagged it."""
-        result = revision.result
+        if (shown := publishable(revision)) is None:
+            return
+        revision, result = shown, shown.result
         groups = {"": result_points(self.station, revision, margins), **retractions(self.station, revision)}
         for destination, final_only in self._final_only.items():
             for part, points in groups.items() if revision.final or not final_only else ():

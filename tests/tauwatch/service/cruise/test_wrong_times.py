@@ -9,8 +9,11 @@ import pytest
 
 from processing.arrays import DAY, HOUR, iso_time
 from processing.flags import Flag
+from tauwatch.publish.influx.result_points import GONE, publishable, retractions
+from tauwatch.results import Result
 from tauwatch.simulator import DirectSun, Photometer, Scenario, writers
 from tauwatch.store import observations, time_faults
+from tauwatch.store.observations import Revision
 from tests.support.commands import invoke, succeed
 from tests.support.engine import Bench
 from tests.support.station import Service, csv_results, influx_results, write_config
@@ -132,6 +135,16 @@ def test_stored_wild_rows_are_found_at_the_start_and_further_rows_can_acquit_the
         bench.put("sun", b"".join(archive[3:]))
         rows = [each.result for each in observations.stored(bench.db, "sun")]
     assert {iso_time(row.time_ns)[:4] for row in rows if row.flags & Flag.WILD_TIME} == {"1980", "2036"}
+
+
+def test_influxdb_gets_a_wild_row_only_to_empty_what_it_was_sent():
+    clear = Result("sun", 0, 0, {"aod_500": 0.1})
+    wild = Result("sun", 0, Flag.WILD_TIME.value, clear.values)
+    assert publishable(Revision(wild, True)) is None
+    assert publishable(Revision(wild, True, wild)) is None
+    emptied = retractions("ship", publishable(Revision(wild, True, clear)))
+    assert emptied["/aod_500"][0].fields["aod"] == GONE
+    assert retractions("ship", publishable(Revision(clear, True, wild)))["/aod_500"] == []
 
 
 def rounded(line):
