@@ -66,6 +66,7 @@ class StationFacts:
     daylight: bool  # or it is not known
     destinations: Sequence[Delivery]
     notifiers: Sequence[Delivery]
+    repair: str | None = None  # what a recent rebuild of the database saved and lost
 
 
 @dataclass(frozen=True, kw_only=True)

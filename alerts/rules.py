@@ -31,6 +31,7 @@ _HOLD_MINUTES = {  # before firing, and before resolving
     "outbox_blocked": (2, 0),
     "disk": (1, 5),
     "not_storing": (1, 1),
+    "database_damaged": (0, 0),
 }
 
 
@@ -44,6 +45,7 @@ def station_verdicts(station: StationFacts) -> Iterator[Verdict]:
     """Every rule on the station as a whole."""
     yield disk(station.disk_free_bytes, station.reserve_bytes)
     yield not_storing(station.failure)
+    yield database_damaged(station.repair)
     yield navigation_lost(station.lacking)
     yield from (silent_source(source, station.daylight) for source in station.navigation)
     for to in station.destinations:
@@ -297,6 +299,20 @@ def disk(free_bytes: int, reserve_bytes: float) -> Verdict:
         action="Free some space. Below storage.reserve_mb, raw data are deleted to make room for results.",
         values={"size": round(free_bytes / 1e6)},
         firm=free_bytes < 2 * reserve_bytes,
+    )
+
+
+def database_damaged(repair: str | None) -> Verdict:
+    """The database has had to be rebuilt."""
+    if repair is None:
+        return None
+    return Condition(
+        rule="database_damaged",
+        subject="",
+        severity="critical",
+        summary="The database was damaged or deleted, and has been rebuilt.",
+        cause=repair,
+        action="Check the disk, and run `tauwatch verify`. If results are missing, restore a backup.",
     )
 
 

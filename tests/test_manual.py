@@ -17,8 +17,10 @@ from ingest.problems import InputError
 from tauwatch.cli import app
 from tauwatch.config.load import checked
 from tauwatch.config.schema import Config
+from tests.support.commands import succeed
 from tests.support.needs import ROOT
-from tests.support.station import COMMAND, environment, stored_results, tauwatch, write_config
+from tests.support.small_station import SmallStation
+from tests.support.station import COMMAND, Service, environment, stored_results, tauwatch
 from tests.support.waiting import free_port, wait_until
 from tests.test_docs import PAGES
 
@@ -26,7 +28,8 @@ PATIENCE_S = 180
 FENCED = re.compile(r"^```(\w*)\n(.*?)^```", re.MULTILINE | re.DOTALL)
 # What may stand before the program's name in a line of the shell.
 BEFORE = re.compile(
-    r"\s*(?:\$ |docker compose exec (?:-T )?tauwatch |docker compose run --rm (?=tauwatch)|systemd-run .*?)?"
+    r"\s*(?:\$ |sudo -u tauwatch |docker compose exec (?:-T )?tauwatch |docker compose run --rm (?:-v \S+ )?"
+    r"|systemd-run .*?)?"
 )
 
 
@@ -93,74 +96,32 @@ def wait_for_results(service, folder):
     wait_until(ready, PATIENCE_S)
 
 
-class Installed:
-    """A station with the manual's paths under `root`. `systemctl` starts and stops a real service."""
+def test_backup_restore_and_verify_work_as_typed(tmp_path):
+    page = (ROOT / "docs/repair.md").read_text(encoding="utf-8")
+    station = SmallStation(tmp_path)
+    typed = {
+        words[0]: words
+        for block in blocks(page, "sh")
+        for words in command_lines(f"```sh\n{block}```")
+        if "sudo" in block
+    }
 
-    def __init__(self, root, stack):
-        self.root, self.stack, self.service = root, stack, None
-        self.data, self.config = root / "var/lib/tauwatch", root / "etc/tauwatch/station.toml"
+    def type_in(name):
+        here = {"/etc/tauwatch": str(tmp_path), "/mnt/backup": str(tmp_path)}
+        succeed(*(re.sub("|".join(here), lambda found: here[found[0]], word) for word in typed[name]))
 
-    def start(self):
-        command = [*COMMAND, "run", "--config", self.config]
-        self.service = self.stack.enter_context(subprocess.Popen(command, env=environment()))
-        self.stack.callback(self.service.kill)
-
-    def stop(self):
-        self.service.terminate()
-        assert self.service.wait(PATIENCE_S) == 0
-
-    def follow(self, steps, meanwhile):
-        """Type a block of the manual, calling `meanwhile` once the service has stopped."""
-        stop, *lines, start = steps.splitlines()
-        assert (stop, start) == ("systemctl stop tauwatch", "systemctl start tauwatch")
-        self.stop()
-        meanwhile()
-        script = re.sub(r" /(?=var/| |$)", f" {self.root}/", "\n".join(lines), flags=re.MULTILINE)
-        assert not re.search(rf"\s/(?!{re.escape(str(self.root)[1:])})", script), "a path outside the test"
-        subprocess.run(["bash", "-ec", script], cwd=self.root, check=True)
-        self.start()
-
-    def holds(self, results):
-        def done():
-            assert self.service.poll() is None
-            return stored_results(self.data, "table") == results
-
-        wait_until(done, PATIENCE_S)
-
-
-def test_backup_restore_and_rebuild_work_as_typed(tmp_path):
-    page = (ROOT / "docs/repair.md").read_text(encoding="utf-8").partition("## Upgrade")[0]
-    back_up, restore, rebuild, rebuild_from_backup = (b for b in blocks(page, "sh") if "systemctl" in b)
-    lines = [f"2024-06-21T10:{minute:02}:00Z,1.352,0.855\n" for minute in range(40)]
-    raw = tmp_path / "raw/sun.csv"
-    raw.parent.mkdir()
-    with ExitStack() as stack:
-        station = Installed(tmp_path, stack)
-        write_config(
-            station.config.parent,
-            station={"data_dir": str(station.data), "latitude": 48.7, "longitude": 2.2},
-            instrument=[{"name": "table", "model": "table", "source": f"tail:{raw}"}],
-        )
-
-        def measure(count):
-            raw.write_text("time,dni_500,dni_870\n" + "".join(lines[:count]))
-            wait_until(lambda: len(stored_results(station.data, "table")) == count, PATIENCE_S)
-            return stored_results(station.data, "table")
-
-        def lose_the_database():
-            (station.data / "tauwatch.sqlite").write_bytes(b"damaged" * 1000)
-            raw.unlink(missing_ok=True)
-
-        station.start()
-        backed_up = measure(20)
-        station.follow(back_up, lambda: None)
-        everything = measure(40)
-        for steps in (rebuild_from_backup, rebuild):
-            station.follow(steps, lose_the_database)
-            station.holds(everything)
-        station.follow(restore, station.config.unlink)
-        station.holds(backed_up)
-        assert measure(40) == everything
+    with Service(station.config) as service:
+        backed_up = station.measure(20, 20)
+        type_in("backup")
+        everything = station.measure(21, 20)
+        assert service.stop() == 0
+        for path in (station.database, *tmp_path.glob("sun-*.csv")):
+            path.unlink()
+        type_in("restore")
+        assert station.results().keys() == backed_up.keys()
+        service.start()
+        wait_until(lambda: station.results() == everything, PATIENCE_S)
+        type_in("verify")
 
 
 def command_lines(text):

@@ -20,6 +20,7 @@ from tauwatch.cli import (
     regression,
     rejected,
     rename,
+    repair,
     reprocess,
     series,
     service,
@@ -47,6 +48,7 @@ _TOPICS: dict[str, list[Callable[..., None]]] = {
         rejected.rejected,
         rename.rename,
     ],
+    "Repair": [repair.verify, repair.backup, repair.restore, repair.resend],
     "Process and publish": [
         files.process,
         reprocess.reprocess,

@@ -25,11 +25,12 @@ from tauwatch.service.status import (
     NotifierStatus,
     SourceStatus,
     Status,
+    recent_repair,
 )
 from tauwatch.store import observations
 from tauwatch.store.alerts import AlertTables
 from tauwatch.store.database import DATABASE, Database
-from tauwatch.store.errors import DatabaseError, UnavailableError, damaged, is_damage
+from tauwatch.store.errors import DatabaseError, UnavailableError, cause_of, damaged, is_damage
 from tauwatch.store.ledger_file import LedgerFile
 from tauwatch.store.notifications import MessageTable
 from tauwatch.store.outbox import Backlog, Outbox
@@ -49,7 +50,7 @@ class Monitor:
 
     def __init__(self, settings: Settings, journal: Journal) -> None:
         self._settings, self._journal = settings, journal
-        self.db: Database | None = None  # None while a full disk keeps it from being opened
+        self.db: Database | None = None  # None while it is rebuilt, or a full disk keeps it shut
         self._losses: dict[str, tuple[str, float]] = {}  # by kind: the last message, and when it was new
         self._logbook = LedgerFile(settings.folder)
         self._abandoned: set[str] = set()
@@ -82,12 +83,16 @@ class Monitor:
         """Processing could not finish its turn."""
         failure = f"results cannot be stored ({error}); free some space or check the disk"
         if is_damage(error):
-            failure = damaged(self._settings.folder / DATABASE, error)
+            failure = damaged(self._settings.folder / DATABASE, cause_of(error))
         elif not isinstance(error, OSError | UnavailableError):
             failure = f"processing fails ({error!r}); raw data are kept in the journal"
         if failure != self._failure:
             log.error("%s", failure)
         self._failure = failure
+
+    def failing(self) -> bool:
+        """Whether processing has failed, and has stored nothing since."""
+        return self._failure is not None
 
     def wants_checkpoints(self) -> bool:
         """Whether to store at every turn: to show recovery, or because the journal cannot write."""
@@ -134,6 +139,7 @@ class Monitor:
             clock_steps=self._clock_steps,
             alerts=self._read(_active_alerts, []),
             notifiers=self._notifiers(),
+            repair=self._read(lambda db: recent_repair(db, time.time_ns()), None),
         )
         status.troubles = [*filter(None, (failure, journal.error)), *_troubles(status)]
         with suppress(Failure, OSError):  # processing reports a damaged logbook
@@ -254,6 +260,8 @@ def _active_alerts(db: Database) -> list[AlertStatus]:
 
 
 def _troubles(status: Status) -> Iterator[str]:
+    if status.repair and abs(status.time_ns - status.repair.time_ns) < LOSS_SHOWN_S * SECOND:
+        yield status.repair.text
     if status.disk_low:
         yield _low_disk(status)
     for source in status.sources:

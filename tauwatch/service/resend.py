@@ -102,7 +102,8 @@ class Resender:
         name, left = progress.instruments[0], Span(progress.start_ns, progress.until_ns)
         if (piece := observations.extent(self._db, name, left, newest=ENTRIES_AT_ONCE)) is None:
             return True
-        margins = [margin for margin in diagnoses.load(self._db, name).margins if margin.flags]
+        every = (*diagnoses.load(self._db, name).margins, *self._logbook.ledger(name).margins)
+        margins = [margin for margin in every if margin.flags]
         for revision in reversed(list(observations.stored(self._db, name, *piece))):
             if not self._has_room(destination):
                 break

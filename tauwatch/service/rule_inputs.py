@@ -75,6 +75,7 @@ class RuleInputs:
             disk_free_bytes=status.disk_free_bytes,
             reserve_bytes=storage.reserve_mb * MEGABYTE,
             failure=status.troubles[0] if status.state == "failing" else None,
+            repair=status.repair.text if status.repair else None,
             lacking=self._lacking,
             navigation=hearings,
             daylight=bool(hearings) and self._daylight(place, now_ns) is not False,

@@ -1,11 +1,10 @@
 """The service: sources into the journal, the journal through the engine, the outbox to InfluxDB."""
 
 import asyncio
-import errno
 import logging
 import time
 from collections.abc import Awaitable, Callable, Iterator, Sequence
-from contextlib import ExitStack, suppress
+from contextlib import ExitStack, closing, suppress
 from functools import partial
 from pathlib import Path
 from typing import NoReturn
@@ -24,14 +23,23 @@ from tauwatch.service.intake import Intake
 from tauwatch.service.metrics import health_points
 from tauwatch.service.names import refuse_unannounced
 from tauwatch.service.reload import Reloader, note_running, stop_or_reload
+from tauwatch.service.repair.rebuild import StationDatabase, has_run
+from tauwatch.service.repair.refill import RefillWatch
 from tauwatch.service.resend import Resender
 from tauwatch.service.retention import MEGABYTE, forget_idle_streams, keep_spare, tidy, use_spare
 from tauwatch.service.settings import Settings
+from tauwatch.service.starting import claim, rest, when_possible
 from tauwatch.service.status import STATUS_KEY, Status
 from tauwatch.service.web.server import serve
-from tauwatch.store.database import open_store, rows_written, transaction
-from tauwatch.store.errors import DatabaseError, StoreError, UnavailableError, may_be_full_disk
-from tauwatch.store.lock import locked
+from tauwatch.store.database import rows_written, transaction
+from tauwatch.store.errors import (
+    Damaged,
+    DatabaseError,
+    StoreError,
+    UnavailableError,
+    cause_of,
+    is_damage,
+)
 from tauwatch.store.observations import Revision
 from tauwatch.store.outbox import Outbox
 from tauwatch.store.state import save_state
@@ -52,6 +60,7 @@ PUBLISH_HEALTH_S = 30.0
 TIDY_S = 300.0
 FAREWELL_S = 3.0  # how long a shutdown waits for the last points to be delivered
 RETRY_S = 5.0  # the longest wait before a failed job is started again
+LONGEST_REPAIR_PAUSE_S = 3600.0  # a disk that keeps failing must not fill with damaged files
 STEADY_S = 60.0  # a job that ran this long had recovered
 
 
@@ -72,64 +81,65 @@ async def run_service(
     )
     monitor = Monitor(settings, journal)
     with ExitStack() as held:
-        if not await _when_possible(partial(_claim, held, settings.folder), monitor, stop):
+        if not await when_possible(partial(_claim, held, settings.folder), monitor, stop):
             return
         refuse_unannounced(settings)
         log.info("%s: starting, with its data in %s", settings.station.name, settings.folder)
+        database = held.enter_context(closing(StationDatabase(settings, ran_before=has_run(settings.folder))))
         async with Intake(settings, journal, monitor.sources) as intake:
-            web = [] if settings.listen is None else [_start("web", partial(serve, settings, monitor))]
+            web, parts = _serve(settings, monitor), (journal, intake, monitor, listener, alert_listener)
+
+            async def service() -> Settings | None:
+                return await _Service(database.settings, *parts).run(stop, reloader, database)
+
             try:
-                if await _when_possible(partial(_open, held, settings.folder, monitor), monitor, stop):
-                    parts = journal, intake, monitor, listener, alert_listener
-                    while reloaded := await _Service(settings, *parts).run(stop, reloader):
-                        await _cancel(web)
-                        monitor.reconfigure(settings := reloaded)
-                        await intake.reconfigure(settings, monitor.sources)
-                        web = (
-                            []
-                            if settings.listen is None
-                            else [_start("web", partial(serve, settings, monitor))]
-                        )
-                        log.info("%s: the config is reloaded", settings.station.name)
+                while reloaded := await _run_and_repair(service, database, monitor, stop):
+                    await _cancel(web)
+                    settings = database.settings = reloaded
+                    monitor.reconfigure(settings)
+                    await intake.reconfigure(settings, monitor.sources)
+                    web = _serve(settings, monitor)
+                    log.info("%s: the config is reloaded", settings.station.name)
             finally:
                 await _cancel(web)
     log.info("%s: stopped", settings.station.name)
 
 
-def _claim(held: ExitStack, folder: Path) -> None:
-    (folder / JOURNAL).mkdir(parents=True, exist_ok=True)
-    held.enter_context(locked(folder))
+def _serve(settings: Settings, monitor: Monitor) -> list[asyncio.Task[NoReturn]]:
+    return [] if settings.listen is None else [_start("web", partial(serve, settings, monitor))]
 
 
-def _open(held: ExitStack, folder: Path, monitor: Monitor) -> None:
-    try:
-        monitor.db = held.enter_context(open_store(folder))
-    except UnavailableError:
-        use_spare(folder)
-        raise
-
-
-async def _when_possible(step: Callable[[], None], monitor: Monitor, stop: asyncio.Event) -> bool:
-    """Do a step of the start, waiting out a full disk. False if the service is stopped first."""
-    while not stop.is_set():
+async def _run_and_repair(
+    service: Callable[[], Awaitable[Settings | None]],
+    database: StationDatabase,
+    monitor: Monitor,
+    stop: asyncio.Event,
+) -> Settings | None:
+    """The sources and the page go on while a damaged database is rebuilt."""
+    pause = Backoff(longest_s=LONGEST_REPAIR_PAUSE_S)
+    while True:
         try:
-            step()
-            return True
-        except (OSError, UnavailableError) as error:
-            if not _may_be_full_disk(error):
+            if await when_possible(partial(_open, database, monitor), monitor, stop):
+                return await service()
+            return None
+        except (Damaged, DatabaseError) as damage:
+            if not is_damage(damage):
                 raise
-            monitor.failed(error)
-        systemd.notify("READY=1")
-        systemd.alive()
-        with suppress(TimeoutError):
-            await asyncio.wait_for(stop.wait(), IDLE_S)
-    return False
+            monitor.db = None
+            monitor.failed(damage)
+            rebuild = partial(asyncio.to_thread, database.rebuild, cause_of(damage))
+        if not await when_possible(rebuild, monitor, stop):
+            return None
+        await rest(pause.next_s(), stop)
 
 
-def _may_be_full_disk(error: OSError | UnavailableError) -> bool:
-    if isinstance(error, OSError):
-        return error.errno in (errno.ENOSPC, errno.EDQUOT)
-    return may_be_full_disk(error)
+async def _claim(held: ExitStack, folder: Path) -> None:
+    (folder / JOURNAL).mkdir(parents=True, exist_ok=True)
+    await claim(held, folder)
+
+
+async def _open(database: StationDatabase, monitor: Monitor) -> None:
+    monitor.db = monitor.db or database.open()
 
 
 class _Service:
@@ -155,8 +165,10 @@ class _Service:
         self._next_health_s = self._next_tidy_s = time.monotonic()
         self._next_tidy_bytes = 0.0
 
-    async def run(self, stop: asyncio.Event, reloader: Reloader | None) -> Settings | None:
-        """Until it is stopped, or there are new settings to go on with. The sources then stay open."""
+    async def run(
+        self, stop: asyncio.Event, reloader: Reloader | None, database: StationDatabase
+    ) -> Settings | None:
+        """Until a stop, which alone closes the sources, or new settings, or `Damaged` is raised."""
         working = [_start(name, job) for name, job in self._jobs()]
         deliveries = [
             _start(
@@ -167,7 +179,8 @@ class _Service:
         ]
         try:
             systemd.notify("READY=1")
-            reloaded = await stop_or_reload(stop, reloader, self._settings, self._refused)
+            ending = stop_or_reload(stop, reloader, self._settings, self._refused)
+            reloaded = await database.watch(ending, suspected=self._monitor.failing)
             if reloaded is None:
                 systemd.notify("STOPPING=1")
                 await self._intake.stop_reading()
@@ -187,6 +200,9 @@ class _Service:
         yield "alerts", self._watch
         yield "calibration review", self._watch_calibration
         yield "resending", self._resend
+        for to in self._settings.destinations:
+            watch = RefillWatch(self._db, self._settings, to, self._monitor.deliveries[to.name])
+            yield f"refilling {to.name}", watch.run
         yield from self._alerting.jobs()
 
     async def _process(self) -> NoReturn:

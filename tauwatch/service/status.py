@@ -4,7 +4,24 @@ from typing import Literal
 
 from pydantic import BaseModel
 
-STATUS_KEY = "status"
+from processing.arrays import DAY
+from tauwatch.store.database import Database
+from tauwatch.store.state import load_state
+
+STATUS_KEY, REPAIR_KEY = "status", "repair"
+
+
+class Repair(BaseModel):
+    """When the database was rebuilt, why, and what was lost."""
+
+    time_ns: int
+    text: str
+
+
+def recent_repair(db: Database, now_ns: int) -> Repair | None:
+    """That of the last 24 hours."""
+    saved = load_state(db, REPAIR_KEY)
+    return Repair(**saved) if saved and abs(now_ns - saved["time_ns"]) < DAY else None
 
 
 class SourceStatus(BaseModel):
@@ -98,3 +115,4 @@ class Status(BaseModel):
     journal_damage: list[str] = []  # the latest reports of torn, damaged and deleted parts
     alerts: list[AlertStatus] = []  # they leave `state` as it is
     notifiers: list[NotifierStatus] = []
+    repair: Repair | None = None  # for a day after it

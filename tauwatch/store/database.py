@@ -8,7 +8,7 @@ from typing import TypeAlias
 
 from ingest.problems import InputError
 from tauwatch.errors import Failure
-from tauwatch.store.errors import damaged
+from tauwatch.store.errors import Damaged, is_damage
 from tauwatch.store.migrations import APPLICATION_ID, FORMAT_VERSION, migrate
 
 DATABASE = "tauwatch.sqlite"
@@ -38,6 +38,8 @@ def read_store(folder: Path) -> Iterator[Database]:
     path = folder / DATABASE
     if not path.is_file():
         raise InputError(f"{path} does not exist: `tauwatch run` has not run with this config yet")
+    if not path.stat().st_size:  # opening it would delete its log
+        raise Damaged(path, "the file is empty")
     with closing(sqlite3.connect(f"{path.resolve().as_uri()}?mode=ro", uri=True, timeout=10)) as db:
         _version(db, path)
         yield db
@@ -66,10 +68,12 @@ def _version(db: Database, path: Path) -> int:
         version, application = (
             db.execute(f"PRAGMA {name}").fetchone()[0] for name in ("user_version", "application_id")
         )
-    except sqlite3.OperationalError:
-        raise
+    except UnicodeDecodeError:  # SQLite's complaint quotes the schema
+        raise Damaged(path, "its schema is overwritten") from None
     except sqlite3.DatabaseError as error:
-        raise Failure(damaged(path, error)) from None
+        if is_damage(error):
+            raise Damaged(path, error) from None
+        raise
     if version and application != APPLICATION_ID:
         raise Failure(f"{path} is another program's database; set another station.data_dir")
     if version > FORMAT_VERSION:

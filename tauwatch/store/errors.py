@@ -4,6 +4,8 @@ import sqlite3
 from pathlib import Path
 from typing import TypeAlias
 
+from tauwatch.errors import Failure
+
 StoreError: TypeAlias = sqlite3.Error  # any of them
 DatabaseError: TypeAlias = sqlite3.DatabaseError  # damaged or unavailable, as against wrongly called
 UnavailableError: TypeAlias = sqlite3.OperationalError  # it may pass: a full disk, a lock, a permission
@@ -17,12 +19,25 @@ def may_be_full_disk(error: UnavailableError) -> bool:
 
 def is_damage(error: Exception) -> bool:
     """Whether an error says that the file is corrupt."""
-    return type(error) is sqlite3.DatabaseError
+    unreadable = str(error) == "unsupported file format"  # an overwritten header
+    return type(error) is sqlite3.DatabaseError or isinstance(error, Damaged) or unreadable
 
 
-def damaged(path: Path, error: Exception) -> str:
+def damaged(path: Path, cause: object) -> str:
     """What to tell someone whose database is damaged."""
     return (
-        f"{path} is damaged ({error}); stop the service and move it away with its -wal and -shm files."
-        " The next start computes it anew from the journal"
+        f"{path} is damaged ({cause}); the service salvages it, and computes the rest anew from the journal"
     )
+
+
+class Damaged(Failure):
+    """A database that cannot be opened."""
+
+    def __init__(self, path: Path, cause: object) -> None:
+        super().__init__(damaged(path, cause))
+        self.cause = str(cause)
+
+
+def cause_of(damage: Exception) -> str:
+    """An error's cause, without the place and remedy."""
+    return damage.cause if isinstance(damage, Damaged) else str(damage)

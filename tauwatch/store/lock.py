@@ -9,6 +9,8 @@ from pathlib import Path
 
 from tauwatch.errors import Failure
 
+_COMMAND = "command"  # a folder, whose lock says that it is a command which holds the data folder
+
 
 @contextmanager
 def locked(folder: Path) -> Iterator[None]:
@@ -25,6 +27,25 @@ def locked(folder: Path) -> Iterator[None]:
         yield
     finally:
         os.close(descriptor)
+
+
+@contextmanager
+def held_by_command(folder: Path) -> Iterator[None]:
+    """Hold a data folder for a while. A service that starts meanwhile waits."""
+    with locked(folder / _COMMAND), locked(folder):
+        yield
+
+
+def command_at_work(folder: Path) -> bool:
+    """Whether a command holds the folder, or is about to."""
+    return in_use(folder / _COMMAND)
+
+
+def check_user(folder: Path) -> None:
+    """Before a command writes into a data folder."""
+    if os.name == "posix" and folder.exists() and os.geteuid() == 0 != folder.stat().st_uid:
+        owner = folder.owner()
+        raise Failure(f"root would leave files that {owner} cannot write; run this with sudo -u {owner}")
 
 
 def in_use(folder: Path) -> bool:

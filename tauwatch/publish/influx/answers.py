@@ -4,7 +4,7 @@ import os
 import re
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import UTC, datetime
 from email.utils import parsedate_to_datetime
 from enum import StrEnum
@@ -58,6 +58,7 @@ class Answer:
     version: str = ""
     build: str = ""
     retry_after_s: float = 0.0
+    content: bytes = field(default=b"", repr=False, compare=False)  # as it came: never log it
 
     @property
     def no_points(self) -> bool:
@@ -82,6 +83,7 @@ def read_answer(status: int, headers: Mapping[str, str], content: bytes, secrets
         version=_one_line(headers.get("X-Influxdb-Version", ""), hidden) or found(_VERSION),
         build=_one_line(headers.get("X-Influxdb-Build", ""), hidden),
         retry_after_s=_retry_after_s(headers.get("Retry-After", "")),
+        content=content,
     )
 
 

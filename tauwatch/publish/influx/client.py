@@ -4,12 +4,13 @@ import asyncio
 import base64
 import gzip
 import importlib
+import json
 import time
 from collections.abc import Mapping, Sequence
-from contextlib import AsyncExitStack
+from contextlib import AsyncExitStack, suppress
 from functools import cached_property
 from ssl import SSLContext
-from typing import TYPE_CHECKING, Self
+from typing import TYPE_CHECKING, Any, Self
 
 import aiohttp
 
@@ -126,6 +127,23 @@ class Client:
         answer = await self._request("POST", "/query", {"db": self._to.database, "q": ";".join(statements)})
         if answer.status != 200 or answer.reason:
             raise InfluxError(Fault.MISCONFIGURED, f"it answers {answer.status} {answer.reason}".strip())
+
+    async def query(self, influxql: str) -> list[dict[str, Any]]:
+        """The rows of one statement that only reads, with times in ns."""
+        to = self._to
+        params = {"q": influxql, "db": to.bucket or to.database, "epoch": "ns"}
+        if to.retention_policy:
+            params["rp"] = to.retention_policy
+        answer = await self._request("GET", "/query", params)
+        with suppress(ValueError, LookupError, TypeError, AttributeError):
+            (result,) = json.loads(answer.content)["results"]
+            if answer.status == 200 and "error" not in result:
+                return [
+                    dict(zip(series["columns"], values, strict=True))
+                    for series in result.get("series", [])
+                    for values in series.get("values", [])
+                ]
+        raise InfluxError(Fault.MISCONFIGURED, f"HTTP {answer.status} {answer.reason}".strip())
 
     async def _identify(self) -> Product:
         to = self._to

@@ -59,6 +59,7 @@ class DeliveryHealth:
     last_success_ns: int | None = None
     points_sent: int = 0
     lines_set_aside: int = 0
+    found_missing: bool = False  # the database went after it had taken points; whoever refills it resets this
 
 
 @dataclass(frozen=True)
@@ -204,6 +205,7 @@ class _Sender:
         try:
             await self._client.write(lines)
         except InfluxError as error:
+            self._health.found_missing |= error.fault is Fault.NO_DATABASE and self._health.points_sent > 0
             if error.fault is not Fault.NO_DATABASE or not await self._client.create_database():
                 raise
             await self._client.write(lines)

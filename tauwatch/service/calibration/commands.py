@@ -1,7 +1,6 @@
 """A station's calibrations as the command line works on them, whether or not the service runs."""
 
 import asyncio
-import os
 import time
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
@@ -29,7 +28,7 @@ from tauwatch.store import observations
 from tauwatch.store.database import DATABASE, open_store, read_snapshot
 from tauwatch.store.ledger import Ledger
 from tauwatch.store.ledger_file import LedgerFile
-from tauwatch.store.lock import in_use, locked
+from tauwatch.store.lock import check_user, held_by_command, in_use
 from tauwatch.store.outbox import Outbox
 
 DELIVER_S = 60.0  # what a slow link has not taken by then is left to the service
@@ -129,9 +128,7 @@ class StationCalibrations:
 
     def check_user(self) -> None:
         """Before anything is written into the data folder."""
-        if os.name == "posix" and self._folder.exists() and os.geteuid() == 0 != self._folder.stat().st_uid:
-            owner = self._folder.owner()
-            raise Failure(f"root would leave files that {owner} cannot write; run this with sudo -u {owner}")
+        check_user(self._folder)
 
     def recompute(self) -> Iterator[str]:
         """Bring findings and stored results up to date unless the service does, and say what happened."""
@@ -139,7 +136,7 @@ class StationCalibrations:
             return
         with ExitStack() as held:
             try:
-                held.enter_context(locked(self._folder))
+                held.enter_context(held_by_command(self._folder))
             except Failure:
                 yield "The running service takes this up within seconds, and brings its results up to date."
                 return

@@ -36,6 +36,13 @@ _OUTDATED = "calibration/outdated"
 _APPLIED_DIAGNOSIS = "diagnosis/applied/"
 
 
+def note_outdated(db: Database, instrument: str, spans: list[Span], now_ns: int) -> None:
+    """Have the next `Recomputation` compute some periods from their beams."""
+    saved = load_state(db, _OUTDATED) or {}
+    if spans := merged([*spans, *(Span(*span) for span in saved.get(instrument, []))]):
+        save_state(db, _OUTDATED, saved | {instrument: spans}, now_ns)
+
+
 class Recomputation:
     """What it notes is in the database, so a restart goes on where it was, whatever the store did since."""
 
@@ -95,7 +102,7 @@ class Recomputation:
         if earlier:
             self._outdated[name] = earlier
         save_state(self._db, _OUTDATED, self._outdated, now_ns)
-        return self._pipeline.builders[name], piece
+        return self._pipeline.builders[name], Span(piece.start, last.end)
 
     def note(self, revisions: Iterable[Revision]) -> None:
         """Count what a period that was taken has changed, and log the figures once all are done."""

@@ -7,6 +7,7 @@ import socket
 import tempfile
 import time
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from pathlib import Path
 
 from ingest.sources.address import MqttAddress, TailAddress
@@ -24,9 +25,11 @@ from tauwatch.service.check import assessment
 from tauwatch.service.check.findings import finding_parts
 from tauwatch.service.check.listen import Hearing, listen
 from tauwatch.service.commands import status
+from tauwatch.service.repair.commands import database_report
+from tauwatch.service.repair.rebuild import has_run
 from tauwatch.service.retention import MEGABYTE
 from tauwatch.service.settings import Feed, Settings, load_settings
-from tauwatch.store.errors import StoreError
+from tauwatch.store.errors import StoreError, UnavailableError
 from tauwatch.store.ledger_file import LedgerFile
 
 ENOUGH_NS = 2 * SECOND  # of records from a wire, to tell their rates
@@ -55,6 +58,7 @@ def check(path: Path, seconds: float) -> list[PartReport]:
         *([PartReport("station name", notes=[note])] if (note := names.new_station_name(settings)) else []),
         _folder(settings, running=standing.running),
         *_logbook(path),
+        *_database(settings.folder, standing),
         *(assessment.source_finding(hearing, time.time_ns()) for hearing in hearings),
         *(_from_service(feed, standing) for feed in settings.feeds if feed not in heard),
         *([assessment.navigation_finding(settings.station, hearings)] if whole else []),
@@ -151,6 +155,17 @@ def _folder(settings: Settings, *, running: bool) -> PartReport:
     if free < storage.reserve_mb * MEGABYTE:
         part.faults.append(f"that is less than storage.reserve_mb ({storage.reserve_mb:g}); free some space")
     return part
+
+
+def _database(folder: Path, standing: status.Standing) -> Iterator[PartReport]:
+    """A repair is a fault for as long as the service's status calls it a trouble."""
+    with suppress(OSError, UnavailableError):  # `_folder` reports a folder that is not this user's
+        if has_run(folder):
+            part = database_report(folder)
+            now = None if standing.stale else standing.status
+            if now and now.repair and now.repair.text in now.troubles:
+                part.faults, part.notes = part.faults + part.notes, []
+            yield part
 
 
 async def _destination(destination: Destination) -> PartReport:

@@ -23,7 +23,7 @@ from tauwatch.store import observations, renaming
 from tauwatch.store.database import DATABASE, Database, open_store, transaction
 from tauwatch.store.ledger import Entry, Ledger
 from tauwatch.store.ledger_file import LedgerFile
-from tauwatch.store.lock import locked
+from tauwatch.store.lock import held_by_command
 from tauwatch.store.outbox import Outbox
 
 
@@ -88,7 +88,7 @@ def _stopped(path: Path) -> Iterator[tuple[Settings, Database]]:
         raise InputError(f"{settings.folder} holds no record yet, so changing the config is enough")
     with ExitStack() as held:
         try:
-            held.enter_context(locked(settings.folder))
+            held.enter_context(held_by_command(settings.folder))
         except Failure:
             raise Failure("the service is running; stop it, rename, and start it again") from None
         yield settings, held.enter_context(open_store(settings.folder))

@@ -25,7 +25,7 @@ from tauwatch.service.reload import restart_pending
 from tauwatch.service.status import STATUS_KEY, DestinationStatus, SourceStatus, Status
 from tauwatch.store import diagnoses, observations
 from tauwatch.store.database import DATABASE, Database, read_store
-from tauwatch.store.errors import StoreError
+from tauwatch.store.errors import Damaged, StoreError, damaged, is_damage
 from tauwatch.store.ledger_file import LedgerFile
 from tauwatch.store.lock import in_use
 from tauwatch.store.state import load_state
@@ -90,8 +90,12 @@ def standing(config: Config, base: Path) -> Standing:
                 found.restart_pending = restart_pending(db, config, base) if found.running else None
                 with suppress(ValidationError):  # none yet, or another version's
                     found.status = Status.model_validate(load_state(db, STATUS_KEY))
+        except Damaged as error:
+            found.error = str(error)
         except (StoreError, Failure) as error:
             found.error = f"{folder / DATABASE} cannot be read ({error}); try as the service's user"
+            if is_damage(error):
+                found.error = damaged(folder / DATABASE, error)
     try:
         found.waiting_for = _waiting_for(config, folder)
         LedgerFile(folder).require_whole()

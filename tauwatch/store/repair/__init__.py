@@ -1,0 +1,1 @@
+"""Finding damage in a data folder, salvaging its database, and backups."""
