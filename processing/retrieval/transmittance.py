@@ -53,7 +53,8 @@ def transmittance(beams: Beams, optics: Optics, calibration: Calibration | None)
     unfit = off_scale | _impossible(beams, outside)
     checked = np.isfinite(v0) & ~np.isnan(beams.signal) & optics.gives_aod
     mismatch = half_or_more(unfit, checked)
-    flags |= (np.isnan(v0).all(axis=1) & ~np.isnan(beams.signal).all(axis=1)) * Flag.NO_CALIBRATION.value
+    blank = np.isnan(beams.signal).all(axis=1) & (beams.flags & Flag.SATURATED.value == 0)
+    flags |= (np.isnan(v0).all(axis=1) & ~blank) * Flag.NO_CALIBRATION.value
     flags |= mismatch * Flag.CALIBRATION_MISMATCH.value
     flags |= (unfit.any(axis=1) & ~mismatch) * Flag.IMPLAUSIBLE_INPUT.value
     unfit |= mismatch[:, None]

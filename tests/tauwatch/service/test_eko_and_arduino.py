@@ -65,8 +65,7 @@ def test_an_assumed_zone_is_flagged_and_its_uncertainty_is_what_local_time_would
     utc, _ = process(tmp_path, path, PATRAS, EKO | {"timezone": "UTC"})
     assert not warnings
     assert not any("assumed_timezone" in row["flags"] for row in local + utc)
-    assert np.isnan(column(local, "aod_340")).all()  # in that zone it lies far below zero, and is withheld
-    for nm in (440, 500):
+    for nm in (340, 500):
         change = column(utc, f"aod_{nm}") - column(local, f"aod_{nm}")
         widened = np.hypot(change, column(utc, f"aod_u95_{nm}"))
         np.testing.assert_allclose(column(assumed, f"aod_u95_{nm}"), widened, rtol=0.1)

@@ -51,6 +51,7 @@ def satellite_link(server, database):
     class Relay(BaseHTTPRequestHandler):
         def do_GET(self):
             self.send_response(204)
+            self.send_header("X-Influxdb-Version", "1.6.7")
             self.end_headers()
 
         def do_POST(self):
