@@ -163,7 +163,7 @@ class Engine:
         until_s = time.monotonic() + RECOMPUTE_TURN_S
         while self.recomputing and time.monotonic() < until_s:
             with transaction(self._db):
-                revisions = list(self._revise(*self._recomputation.take(now_ns), now_ns))
+                revisions = list(self._revise(*self._recomputation.take(now_ns), now_ns, withdraw=False))
                 self._publisher.revisions(revisions, self.pipeline.setups())
             self._recomputation.note(revisions)
             changed += revisions
@@ -218,7 +218,9 @@ class Engine:
         self.busy = bool(ready)
         return measured
 
-    def _revise(self, builder: BeamBuilder, span: Span, now_ns: int) -> Iterator[Revision]:
+    def _revise(
+        self, builder: BeamBuilder, span: Span, now_ns: int, *, withdraw: bool = True
+    ) -> Iterator[Revision]:
         setup = builder.setup
         try:
             observed = self.pipeline.observe(builder, span)
@@ -229,7 +231,7 @@ class Engine:
         if observed is not None:
             columns = result_columns(observed, horizontal=setup.instrument.band is not None)
             yield from observations.revise(
-                self._db, setup.name, span, results(setup.name, observed, columns), now_ns
+                self._db, setup.name, span, results(setup.name, observed, columns), now_ns, withdraw=withdraw
             )
 
     def _failed(self, builder: BeamBuilder, time_ns: int, error: Exception) -> None:

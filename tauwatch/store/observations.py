@@ -97,14 +97,21 @@ def columns_by_day(
 
 
 def revise(
-    db: Database, instrument: str, span: Span, results: Iterable[Result], now_ns: int
+    db: Database,
+    instrument: str,
+    span: Span,
+    results: Iterable[Result],
+    now_ns: int,
+    *,
+    withdraw: bool = True,
 ) -> list[Revision]:
     """Make `results` all that a period holds, and return what changed.
 
     A result that late data have moved to another time is withdrawn, not deleted: it has been published.
+    Without `withdraw` it stays: no data have moved, so its beam was lost to damage.
     """
     before = {revision.result.time_ns: revision for revision in stored(db, instrument, *span)}
-    after = {time: Result(instrument, time, int(Flag.WITHDRAWN), {}) for time in before}
+    after = {time: Result(instrument, time, int(Flag.WITHDRAWN), {}) for time in before if withdraw}
     after.update((result.time_ns, result) for result in results)
     screened_until = max(after, default=0) - LOOK_AHEAD_NS
     changed = []

@@ -1,6 +1,10 @@
-"""Rows as bytes: a line of JSON that names the columns, then each column's little-endian values."""
+"""Rows as bytes: a line of JSON that names the columns, then each column's little-endian values.
+
+A CRC-32 follows, except in format 1. Its four bytes make no row, so either kind is read in the same way.
+"""
 
 import json
+import zlib
 from functools import lru_cache
 from typing import Any, TypeVar
 
@@ -9,7 +13,7 @@ import numpy as np
 from processing.records import Rows
 
 R = TypeVar("R", bound=Rows)
-_VALUE_BYTES = 8
+_VALUE_BYTES, _CHECKSUM_BYTES = 8, 4
 
 
 def pack(rows: Rows) -> bytes:
@@ -22,9 +26,22 @@ def pack(rows: Rows) -> bytes:
     }
     values = [array.astype(f"<{array.dtype.kind}8", copy=False) for array in arrays.values()]
     values += [array.astype("<f8", copy=False) for array in rows.extra.values()]
-    return b"".join(
+    data = b"".join(
         [json.dumps(layout, separators=(",", ":")).encode(), b"\n", *(v.tobytes() for v in values)]
     )
+    return data + _checksum(data)
+
+
+def is_whole(data: object) -> bool:
+    """Whether some bytes are as `pack` made them, as far as they can tell."""
+    if not (isinstance(data, bytes) and data.startswith(b'{"channels":')):
+        return False
+    unchecked = (len(data) - data.find(b"\n") - 1) % _VALUE_BYTES == 0
+    return unchecked or data[-_CHECKSUM_BYTES:] == _checksum(data[:-_CHECKSUM_BYTES])
+
+
+def _checksum(data: bytes) -> bytes:
+    return zlib.crc32(data).to_bytes(_CHECKSUM_BYTES, "little")
 
 
 def unpack(kind: type[R], data: bytes) -> R:

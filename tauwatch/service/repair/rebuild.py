@@ -176,7 +176,7 @@ def _account(db: Database, found: Salvage) -> str:
             " the saved measurements reach; the rest is lost unless you restore a backup."
         ]
     if "blocks" in found.damaged_tables and count:
-        words.append("Some results older than the journal may no longer follow a new V0.")
+        words.append("Some results older than the journal may no longer follow a new V0 or a bad period.")
     if others := [what for table, what in _OTHER_LOSSES.items() if table in found.damaged_tables]:
         words.append(f"Lost in part or whole: {', '.join(others)}.")
     return " ".join(words)

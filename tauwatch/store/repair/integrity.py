@@ -7,11 +7,10 @@ from pathlib import Path
 
 from tauwatch.store.database import DATABASE, Database
 from tauwatch.store.errors import is_damage
+from tauwatch.store.packing import is_whole
 
 # SQLite checks its own structure, but not the bytes inside a value.
 _ODD_RESULTS = "SELECT result FROM observations WHERE NOT json_valid(result)"
-_ODD_BLOCKS = "SELECT count(*) FROM blocks WHERE substr(data, 1, length(?1)) != ?1"
-BLOCK_START = b'{"channels":'
 
 
 class IntegrityCheck:
@@ -60,7 +59,7 @@ def _first_fault(db: Database) -> str | None:
         return None
     if count := sum(not is_json(text) for (text,) in db.execute(_ODD_RESULTS)):
         return f"{count} results are overwritten"
-    if count := db.execute(_ODD_BLOCKS, (BLOCK_START,)).fetchone()[0]:
+    if count := sum(not is_whole(data) for (data,) in db.execute("SELECT data FROM blocks")):
         return f"{count} blocks of measurements are overwritten"
     return None
 

@@ -8,7 +8,8 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from tauwatch.store.database import DATABASE, Database
-from tauwatch.store.repair.integrity import BLOCK_START, absence, is_json
+from tauwatch.store.packing import is_whole
+from tauwatch.store.repair.integrity import absence, is_json
 from tauwatch.store.repair.pages import Pages, Row
 
 _TYPES = {"INTEGER": int, "REAL": int | float, "TEXT": str, "BLOB": bytes}
@@ -49,7 +50,7 @@ def _is_sound(column: str, kind: str, value: object) -> bool:
     if not isinstance(value, _TYPES.get(kind, object)):
         return False
     if isinstance(value, bytes):
-        return column != "data" or value.startswith(BLOCK_START)
+        return column != "data" or is_whole(value)
     return not isinstance(value, str) or column not in _JSON_COLUMNS or is_json(value)
 
 

@@ -9,12 +9,16 @@ import sqlite3
 import subprocess
 import sys
 import tarfile
+from collections import defaultdict
 from contextlib import closing
 
 import pytest
 
-from ingest.problems import InputError
+from ingest.problems import InputError, Problems
+from processing.records import Beams
 from tauwatch.errors import Failure
+from tauwatch.publish.influx.publisher import Publisher
+from tauwatch.service.engine import Engine
 from tauwatch.service.repair.rebuild import StationDatabase
 from tauwatch.service.settings import load_settings
 from tauwatch.service.status import REPAIR_KEY
@@ -25,8 +29,11 @@ from tauwatch.store.ledger import Entry
 from tauwatch.store.ledger_file import LedgerFile
 from tauwatch.store.lock import locked
 from tauwatch.store.migrations import FORMAT_VERSION
+from tauwatch.store.outbox import Outbox
+from tauwatch.store.packing import unpack
 from tauwatch.store.repair.integrity import IntegrityCheck
 from tauwatch.store.state import load_state
+from tauwatch.store.tracks import Track
 from tests.support.commands import invoke, succeed
 from tests.support.small_station import overwrite, pages_of
 from tests.support.station import environment, stored_results
@@ -121,6 +128,31 @@ def test_salvage_reads_the_log_keeps_a_removed_instrument_and_revives_no_deleted
     for name, count in (("removed", 100), ("sun", 200)):
         assert len(saved := stored_results(crashed / "state", name)) == count
         assert saved == stored_results(data, name)
+
+
+def test_a_changed_byte_in_a_block_is_found_and_its_result_outlasts_a_recomputation(station):
+    data = station / "state"
+    with open_store(data) as db:
+        (blob,) = db.execute("SELECT data FROM blocks WHERE track = 'beams/sun'").fetchone()
+        beams, track = unpack(Beams, blob), Track(db, "beams/sun", Beams)
+        track.remove(int(beams.time[0]), int(beams.time[-1]))
+        track.add(beams)
+        track.save(0)
+        assert IntegrityCheck(data).damage() is None
+        (number,) = db.execute("SELECT max(id) FROM blocks").fetchone()
+        with db.blobopen("blocks", "data", number) as stored:
+            stored[-100] ^= 1
+        db.execute("DELETE FROM state WHERE key LIKE 'calibration/%'")  # so all is computed again
+    assert IntegrityCheck(data).damage() == "1 blocks of measurements are overwritten"
+    before = {time: quality for time, (quality, _) in stored_results(data, "sun").items()}
+    assert "may no longer follow a new V0" in rebuilt(station)
+    with open_store(data) as db:
+        settings = load_settings(station / "station.toml")
+        engine = Engine(db, settings, Publisher(Outbox(db), "roof", {}), defaultdict(Problems))
+        engine.work(0)
+        while engine.recomputing:
+            engine.work(0)
+    assert {time: quality for time, (quality, _) in stored_results(data, "sun").items()} == before
 
 
 @pytest.mark.parametrize("lose", [lambda path: path.unlink(), lambda path: cut(path, 0)])
