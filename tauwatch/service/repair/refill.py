@@ -20,7 +20,7 @@ from tauwatch.publish.influx.delivery import DeliveryHealth, State
 from tauwatch.publish.influx.destination import Destination
 from tauwatch.service.resend import request_resend, resending
 from tauwatch.service.settings import Settings
-from tauwatch.store import observations
+from tauwatch.store import observations, shown_results
 from tauwatch.store.database import Database, transaction
 from tauwatch.store.outbox import Outbox
 from tauwatch.store.state import load_state, save_state
@@ -91,17 +91,16 @@ class RefillWatch:
         if (witness is None and self._metered) or resending(self._db, self._to.name):
             return False
         for name in sorted(observations.instruments(self._db)):
-            if (kept := observations.extent(self._db, name, Span(since_ns, LATEST))) and self._sent(
-                name, kept
-            ):
+            first_ns = shown_results.first_time(self._db, name, Span(since_ns, LATEST))  # no wild one is sent
+            if first_ns is not None and self._sent(name, first_ns):
                 tags = {"station": self._settings.station.name, "instrument": name}
-                if not await contents.holds_point(client, "observation", tags, kept.start):
+                if not await contents.holds_point(client, "observation", tags, first_ns):
                     return True
         return False
 
-    def _sent(self, name: str, kept: Span) -> bool:
-        (oldest,) = observations.stored(self._db, name, kept.start, kept.start)
-        queued = self._to.name in Outbox(self._db).awaiting(f"{kept.start} {name}")
+    def _sent(self, name: str, first_ns: int) -> bool:
+        (oldest,) = observations.stored(self._db, name, first_ns, first_ns)
+        queued = self._to.name in Outbox(self._db).awaiting(f"{first_ns} {name}")
         return not queued and (oldest.final or not self._settings.final_only[self._to.name])
 
     def _pause_s(self) -> float:
