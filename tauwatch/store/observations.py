@@ -54,6 +54,13 @@ def extent(db: Database, instrument: str, span: Span, *, newest: int = 0) -> Spa
     return Span(first[0][0], last[0][0]) if last else None
 
 
+def first_ns(db: Database, instrument: str) -> int | None:
+    """The time of an instrument's oldest result, leaving out wild times."""
+    query = f"SELECT time_ns FROM observations WHERE instrument = ? AND {RIGHTLY_DATED} ORDER BY 1 LIMIT 1"
+    row = db.execute(query, (instrument,)).fetchone()
+    return int(row[0]) if row else None
+
+
 def instruments(db: Database) -> set[str]:
     """Those that have results."""
     return {name for (name,) in db.execute("SELECT DISTINCT instrument FROM observations")}

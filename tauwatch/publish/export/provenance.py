@@ -43,14 +43,14 @@ class Provenance:
         return bearing_on(self.logbooks.get(instrument, Ledger()), Span(contents.start_ns, contents.end_ns))
 
     def level(self, contents: Contents) -> tuple[str, str]:
-        """The level of some results, and what that means for them."""
+        """The level of some results, which is that of their clear rows, and what it means."""
         periods = {name: final_periods(ledger) for name, ledger in self.logbooks.items()}
         final = {
             (name, code): (first, last)
-            for (name, code), (first, last) in contents.versions.items()
+            for (name, code), (first, last) in contents.clear_versions.items()
             if any(start <= first and last <= end for start, end in periods.get(name, {}).get(code, ()))
         }
-        if final and len(final) == len(contents.versions) and not contents.unversioned:
+        if final and len(final) == len(contents.clear_versions):
             return FINAL, "V0 is interpolated between calibrations before and after"
         parts = [
             f"{name} from {iso_time(first)[:16]}Z to {iso_time(last)[:16]}Z"

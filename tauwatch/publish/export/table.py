@@ -38,7 +38,7 @@ class Contents:
     filled: set[str] = field(default_factory=set)  # the columns that have a value
     counts: Counter[str] = field(default_factory=Counter)  # rows by instrument
     versions: dict[tuple[str, int], tuple[int, int]] = field(default_factory=dict)  # first and last use
-    unversioned: int = 0  # clear rows that name no calibration
+    clear_versions: dict[tuple[str, int], tuple[int, int]] = field(default_factory=dict)  # -1: none named
     # By instrument, each run of one settings version with its first and last time.
     settings: dict[str, list[tuple[int | None, int, int]]] = field(default_factory=dict)
     provisional: int = 0
@@ -81,8 +81,9 @@ def survey(rows: Iterable[Result], names: Iterable[str] = ()) -> Contents:
         if VERSION_COLUMN in row.values:
             key = row.instrument, int(row.values[VERSION_COLUMN])
             found.versions[key] = found.versions.get(key, (row.time_ns,))[0], row.time_ns
-        else:
-            found.unversioned += not row.flags & REJECTED
+        if not row.flags & REJECTED:
+            key = row.instrument, int(row.values.get(VERSION_COLUMN, -1))
+            found.clear_versions[key] = found.clear_versions.get(key, (row.time_ns,))[0], row.time_ns
         code = int(row.values[SETTINGS_COLUMN]) if SETTINGS_COLUMN in row.values else None
         runs = found.settings.setdefault(row.instrument, [])
         first_ns = runs.pop()[1] if runs and runs[-1][0] == code else row.time_ns

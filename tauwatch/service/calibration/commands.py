@@ -99,8 +99,7 @@ class StationCalibrations:
         if not (self._folder / DATABASE).is_file():
             return None
         with read_snapshot(self._folder) as db:
-            span = observations.extent(db, setup.name, Span(EARLIEST, LATEST))
-        return span.start if span else None
+            return observations.first_ns(db, setup.name)
 
     def channels(self, setup: Setup) -> list[int]:
         """Those that the config, the logbook or the newest clear result know an instrument to have."""
