@@ -138,7 +138,7 @@ def import_(
     if out is not None and (interpolate or past_swaps):
         raise InputError("--interpolate and --past-swaps change the station's logbook; leave out --out")
     calibrations = None if config is None else station(config)
-    setup = calibrations and calibrations.setup(instrument)
+    setup = calibrations.setup(instrument) if calibrations else None
     model, options = (setup.instrument, setup.options) if setup else (GUVIS_3511, Options())
     entry = replace(imported(file, model, options, unit, time.time_ns()), who=who, why=why)
     if out is not None:
