@@ -25,7 +25,7 @@ def main() -> None:
     ):
         while page.request.get(f"{url}api/v1/day").json()["count"] < READINGS:
             page.wait_for_timeout(1000)
-        expect(page.locator(".alert")).to_be_visible()
+        expect(page.locator(".alert", has_text="Drift:")).to_be_visible()
         expect(page.locator("#aod")).to_be_visible()
         box = page.locator(LAST_ROW).bounding_box()
         height = box["y"] + box["height"] + MARGIN
