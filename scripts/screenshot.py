@@ -29,7 +29,7 @@ def main() -> None:
         expect(page.locator("#aod")).to_be_visible()
         box = page.locator(LAST_ROW).bounding_box()
         height = box["y"] + box["height"] + MARGIN
-        page.screenshot(path=PICTURE, clip={"x": 0, "y": 0, "width": WIDTH, "height": height})
+        page.screenshot(path=PICTURE, full_page=True, clip={"x": 0, "y": 0, "width": WIDTH, "height": height})
 
 
 if __name__ == "__main__":

@@ -24,7 +24,8 @@ from tauwatch.service.calibration import actions
 from tauwatch.service.commands.alerts import changing_alerts
 from tauwatch.service.settings import Settings
 from tauwatch.service.web.guard import Guard, RefusedError
-from tauwatch.service.web.logbook import proposal_id, summary
+from tauwatch.service.web.logbook import summary
+from tauwatch.service.web.shown_proposals import ShownProposals
 from tauwatch.service.web.subject import Answer
 from tauwatch.store.database import read_snapshot
 from tauwatch.store.errors import StoreError
@@ -48,8 +49,8 @@ _AFTER_CLEANING = "If the signal recovers then, the drift check will flag the re
 class Actions:
     """Does one at a time, off the event loop, and calls `changed` after each that was no preview."""
 
-    def __init__(self, settings: Settings, changed: Callable[[], None]) -> None:
-        self._settings, self._changed = settings, changed
+    def __init__(self, settings: Settings, shown: ShownProposals, changed: Callable[[], None]) -> None:
+        self._settings, self._shown, self._changed = settings, shown, changed
         self._guard, self._turn = Guard(settings.web_password), asyncio.Lock()
 
     def routes(self, prefix: str) -> list[web.RouteDef]:
@@ -93,7 +94,7 @@ class Actions:
         def added(ledger: Ledger) -> Ledger:
             if fields["entries"] not in ("", str(len(ledger.entries))):
                 raise RefusedError(409, "the logbook has a new entry since the preview; preview this again")
-            return ledger.adding(_entry(name, fields, setup, ledger))
+            return ledger.adding(_entry(name, fields, setup, ledger, self._shown))
 
         if doing:
             entry = store.update(setup.name, added).entries[-1]
@@ -142,7 +143,7 @@ def _checked(given: Fields, known: tuple[str, ...]) -> Fields:
     return fields
 
 
-def _entry(name: str, fields: Fields, setup: Setup, ledger: Ledger) -> Entry:
+def _entry(name: str, fields: Fields, setup: Setup, ledger: Ledger, shown: ShownProposals) -> Entry:
     who, why, now_ns = fields["who"], fields["why"], time.time_ns()
 
     def typed(field: str, otherwise: str = "") -> int:
@@ -154,9 +155,8 @@ def _entry(name: str, fields: Fields, setup: Setup, ledger: Ledger) -> Entry:
         channels = _channels(fields["channels"], setup, ledger)
         end_ns = actions.typed_end(fields["to"], '"to"', now_ns, setup.options)
         return actions.bad_period(who, why, now_ns, typed("from"), end_ns, channels)
-    if ledger.proposal and fields["proposal"] != proposal_id(ledger.proposal):
-        raise RefusedError(409, "the proposal is no longer the one shown; close this and read the new one")
-    return acceptance(ledger, setup.name, who, why, now_ns)
+    proposal = shown.recall(fields["proposal"], ledger)
+    return acceptance(replace(ledger, proposal=proposal), setup.name, who, why, now_ns)
 
 
 def _channels(text: str, setup: Setup, ledger: Ledger) -> list[int]:

@@ -41,6 +41,7 @@ from tauwatch.service.settings import Settings
 from tauwatch.service.web import budget, calibration, logbook, results, sweep
 from tauwatch.service.web.actions import Actions
 from tauwatch.service.web.cache import FRESH_S, BusyError, Cache
+from tauwatch.service.web.shown_proposals import ShownProposals
 from tauwatch.service.web.subject import Answer, Subject
 from tauwatch.store.database import read_snapshot
 from tauwatch.store.errors import StoreError
@@ -76,11 +77,12 @@ class Api:
     def __init__(self, settings: Settings, monitor: Monitor) -> None:
         self._settings, self._monitor, self._cache = settings, monitor, Cache()
         self._setups = {setup.name: setup for setup in settings.station.setups}
+        self._shown = ShownProposals()
         self._status: tuple[float, bytes] = 0.0, b""
 
     def routes(self) -> list[web.RouteDef]:
         """For an aiohttp application."""
-        actions = Actions(self._settings, self._forget)
+        actions = Actions(self._settings, self._shown, self._forget)
         return [web.get(PREFIX + "{name:.*}", self._handle), *actions.routes(PREFIX)]
 
     def _forget(self) -> None:
@@ -120,7 +122,7 @@ class Api:
 
     def _compute(self, route: _Route, instrument: str, values: Mapping[str, Any]) -> bytes:
         with read_snapshot(self._settings.folder) as db:  # all of an answer is of one moment
-            subject = Subject(db, self._settings, self._setups[instrument])
+            subject = Subject(db, self._settings, self._setups[instrument], self._shown)
             return encoded({"instrument": instrument, **route.answer(subject, **values)})
 
 

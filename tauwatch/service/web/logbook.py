@@ -1,6 +1,5 @@
 """An instrument's logbook and its pending proposal, as the page lists them."""
 
-import hashlib
 from dataclasses import asdict
 from pathlib import PurePath
 
@@ -19,7 +18,6 @@ _TITLES = {
     "correction": "V0 corrected",
     "hardware": "Hardware changed",
     "bad": "Marked bad",
-    "settings": "Settings changed",
     "rename": "Renamed",
 }
 
@@ -40,14 +38,10 @@ def listed(subject: Subject) -> Answer:
     return {
         "count": len(ledger.entries),
         "entries": entries,
-        "proposal": ledger.proposal and _described(ledger.proposal),
+        "proposal": ledger.proposal
+        and _described(ledger.proposal, subject.shown.add(ledger.proposal, ledger)),
         "turn_on": None if subject.settings.web_password else TURN_ON,
     }
-
-
-def proposal_id(proposal: Proposal) -> str:
-    """Differs as soon as accepting it would give other constants."""
-    return hashlib.sha256(repr(proposal.constants).encode()).hexdigest()[:16]
 
 
 def summary(entry: Entry) -> str:
@@ -68,9 +62,9 @@ def _title(entry: Entry) -> str:
     )
 
 
-def _described(proposal: Proposal) -> Answer:
+def _described(proposal: Proposal, key: str) -> Answer:
     return {
-        "id": proposal_id(proposal),
+        "id": key,
         "valid_from_ns": None if proposal.valid_from_ns == ALWAYS else proposal.valid_from_ns,
         "findings": proposal.findings,
         "changes": list(map(asdict, proposal.changes)),

@@ -7,6 +7,7 @@ from typing import Any
 from tauwatch.config.station import Setup
 from tauwatch.pipeline.platform import Platform
 from tauwatch.service.settings import Settings
+from tauwatch.service.web.shown_proposals import ShownProposals
 from tauwatch.store.database import Database
 from tauwatch.store.ledger import Ledger
 from tauwatch.store.ledger_file import LedgerFile
@@ -21,6 +22,7 @@ class Subject:
     db: Database
     settings: Settings
     setup: Setup
+    shown: ShownProposals
 
     @cached_property
     def ledger(self) -> Ledger:

@@ -121,6 +121,7 @@ def test_the_proposal_that_was_shown_is_accepted_and_no_newer_one(page, station)
     fill(page)
     press(page, "Preview")
     promised = float(re.search(r"AOD by (\S+) on average", page.locator("#outcome:has(p)").inner_text())[1])
+    propose(1.92 * 1.025)  # new readings move it, within its uncertainty
     confirm(page)
     assert [c.v0 for c in station.store.ledger("sun").entries[-1].constants] == [1.92 * 1.02]
 
@@ -227,6 +228,7 @@ def test_bad_input_is_refused_with_its_cause_and_enters_nothing(station):
         ("bad", {"why": "x", "to": "now"}, 400, "from"),
         ("bad", period | {"why": "x", "to": "2024-06-21 10:00"}, 400, "after its start"),
         ("bad", period | {"why": "x", "channels": "500 nm; 780"}, 400, "sun has no 780"),
+        ("accept", {}, 409, "no longer the one shown"),
         ("acknowledge", {"key": "all"}, 409, "not active"),
     ):
         code, text = post(station, f"actions/{name}", **fields)

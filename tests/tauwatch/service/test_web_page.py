@@ -59,7 +59,7 @@ def test_the_demo_is_live_shows_its_drift_and_says_when_it_has_stopped(browser):
         switch(page, "spectro")
         expect(page.locator("#langley svg[role=img] .line")).to_have_count(4)
         expect(page.locator("#history svg[role=img]")).to_be_visible()
-        expect(page.locator("#overall")).to_have_text("1 alert")
+        expect(page.locator("#overall")).to_have_text("1 critical alert")
         assert page.errors == []
         assert not page.locator("#stale").is_visible()
 
@@ -122,7 +122,7 @@ def test_an_old_value_is_not_shown_as_the_present_one(page, station):
 
 
 def test_without_a_password_the_logbook_is_read_and_the_controls_say_how_to_turn_them_on(page, station):
-    expect(page.locator("#logbook li b").last).to_have_text("V0 from the config")
+    expect(page.locator("#logbook li", has_text="V0 from the config")).to_contain_text("photometer.csv")
     for control in ("Log a cleaning", "Mark a period"):
         page.get_by_role("button", name=control).click()
         expect(page.get_by_role("dialog")).to_contain_text("set password_file or password_env under [web]")

@@ -27,23 +27,23 @@ function overall({ state, alerts, troubles }) {
 }
 
 export function showAlerts({ alerts, troubles, state }, acknowledge) {
-  const box = (tone, ...lines) => html("article", { class: `alert ${tone}` }, icon(tone), html("div", {}, lines));
+  const box = (tone, lines, button) => html("article", { class: `alert ${tone}` }, icon(tone), html("div", {}, lines), button);
   const more = (title, text) => text && html("p", { class: "more" }, html("b", {}, `${title} `), text);
   const rank = ({ severity }) => SEVERITIES.indexOf(severity);
   show(find("#alerts"),
-    [...alerts].sort((a, b) => rank(a) - rank(b)).map((alert) => box(alert.severity,
+    [...alerts].sort((a, b) => rank(a) - rank(b)).map((alert) => box(alert.severity, [
       html("header", {}, html("p", { class: "what" }, heading(alert)), html("p", { class: "meta" }, [
         capital(alert.severity), alert.state, alert.key, alert.since && `since ${moment(Date.parse(alert.since))}`,
       ].filter(Boolean).join(" · "))),
       html("p", { class: "more" }, alert.text), more("Cause:", alert.cause), more("What to do:", alert.action),
       (alert.acknowledged_by || alert.note) && html("p", { class: "more answer" },
         html("b", {}, "Acknowledged", alert.acknowledged_by && [" by ", html("bdi", {}, alert.acknowledged_by)]),
-        alert.note && [": ", html("bdi", {}, alert.note)]),
+        alert.note && [": ", html("bdi", {}, alert.note)])],
       html("button", { onclick: () => acknowledge(alert, heading(alert)) },
         alert.state === "acknowledged" ? "Write a note" : "Acknowledge"))),
-    troubles.length > 0 && box(state === "failing" ? "critical" : "warning",
+    troubles.length > 0 && box(state === "failing" ? "critical" : "warning", [
       html("p", { class: "what" }, `The service reports ${counted(troubles.length, "problem")}`),
-      troubles.map((trouble) => html("p", { class: "more" }, trouble))));
+      troubles.map((trouble) => html("p", { class: "more" }, trouble))]));
 }
 
 function heading({ rule, subject, channel }) {
