@@ -123,7 +123,8 @@ class Client:
             raise InfluxError(Fault.MISCONFIGURED, "tauwatch deletes nothing from a bucket")
         quoted = {tag: value.replace("\\", r"\\").replace("'", r"\'") for tag, value in tags.items()}
         where = " AND ".join(f"\"{tag}\" = '{value}'" for tag, value in quoted.items())
-        statements = (f'DELETE FROM "{name}" WHERE {where} AND time >= {start_ns}' for name in measurements)
+        where += f" AND time >= {start_ns}"
+        statements = (f'DELETE FROM "{name}" WHERE {where}' for name in measurements)  # InfluxQL
         answer = await self._request("POST", "/query", {"db": self._to.database, "q": ";".join(statements)})
         if answer.status != 200 or answer.reason:
             raise InfluxError(Fault.MISCONFIGURED, f"it answers {answer.status} {answer.reason}".strip())

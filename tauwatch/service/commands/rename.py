@@ -76,7 +76,9 @@ def rename_station(path: Path, old: str, new: str, who: str, why: str) -> Iterat
                 logbook.add(name, Entry(kind="rename", made_ns=time.time_ns(), who=who, why=why, source=text))
         names.follow_renames(db, settings, time.time_ns())
         yield f"The station {old} is now {new}."
-        for name in sorted({*observations.instruments(db), *logbook.ledgers()}):
+        for name in sorted(
+            {*observations.instruments(db), *logbook.ledgers(), *names.former_names(settings)}
+        ):
             yield from _remove_series(path, settings, db, {"station": old, "instrument": name})
 
 

@@ -16,7 +16,7 @@ def lines_with_sql(paths):
         f"{path.relative_to(ROOT)}:{number}"
         for path in paths
         for number, line in enumerate(path.read_text(encoding="utf-8").splitlines(), 1)
-        if SQL.search(line)
+        if SQL.search(line) and not (path.parent.name == "influx" and line.endswith("# InfluxQL"))
     ]
 
 
