@@ -69,23 +69,24 @@ def skies(number: int) -> dict[str, Sky]:
 def simulated() -> str:
     """A loss, and a sound instrument, under each sky."""
     cells: dict[str, list[str]] = {}
-    false: dict[str, list[bool]] = {}
+    false: list[bool] = []
     for number, zenith_deg in enumerate(ZENITHS_DEG):
         for name, sky in skies(number).items():
             sweeps, sizes = Sweeps(sky, zenith_deg, number), []
             for cosine_file in (True, False):
                 lossy, *sound = sweeps.findings(LOSS, 0, 0.01, cosine_file=cosine_file)
                 sizes.append(f"{-100 * lossy[0].size:.1f}" if lossy else "-")
-                false.setdefault(name, []).extend(map(bool, sound))
-            cells.setdefault(name, []).append(" / ".join(sizes))
+                false.extend(map(bool, sound))
+            cells.setdefault(name, []).append("-" if set(sizes) == {"-"} else " / ".join(sizes))
+    missed = [name for name, row in cells.items() if set(row) == {"-"}]
     return section(
         "A loss by the diffuse ratio",
         text(f"""The per cent found of a loss of {100 * LOSS:g} % in {MINUTES} minutes of sweeps, by zenith
-            angle, with / without the cosine file; "-" is a miss. False findings are counted with V0 right
-            and 1 % too large."""),
+            angle, with / without the cosine file; "-" is a miss. Always missed: {", ".join(missed)}. With V0
+            right or 1 % too large, {sum(false)} of {len(false)} cases give a false finding."""),
         table(
-            ("sky", *(f"{zenith}°" for zenith in ZENITHS_DEG), "false findings"),
-            [(name, *row, f"{sum(false[name])} of {len(false[name])}") for name, row in cells.items()],
+            ("sky", *(f"{zenith}°" for zenith in ZENITHS_DEG)),
+            [(name, *row) for name, row in cells.items() if name not in missed],
         ),
     )
 

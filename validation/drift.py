@@ -221,14 +221,15 @@ def _brief(finding: Finding) -> str:
 
 
 def _row(label: str, caught: list[Catch]) -> str:
-    def quantiles(values: list[float], form: str) -> str:
-        found = np.quantile(values, [0.5, 0.9], method="inverted_cdf")
+    def quantiles(values: list[float], form: str, *levels: float) -> str:
+        found = np.quantile(values, levels, method="inverted_cdf")
         return " | ".join(format(value, form) if np.isfinite(value) else "not found" for value in found)
 
     days, sizes = [c.clear_days for c in caught], [c.size for c in caught]
     within = " | ".join(f"{np.mean(np.array(days) <= limit):.0%}" for limit in (3, 7))
     return (
-        f"| {label} | {len(caught)} | {quantiles(days, '.1f')} | {within} | {quantiles(sizes, '.1%')} "
+        f"| {label} | {len(caught)} | {quantiles(days, '.1f', 0.5, 0.9)} | {within} "
+        f"| {quantiles(sizes, '.1%', 0.9)} "
         f"| {sum(c.misnamed for c in caught)} | {sum(c.covered for c in caught)} |"
     )
 
@@ -243,10 +244,10 @@ def study(seeds: Sequence[int] = REPORTED_SEEDS) -> Iterator[str]:
     fronts = [false_alert(into_dust(seed)) for seed in seeds[:FRONTS]]
     yield f"{sum(map(bool, fronts))} of {len(fronts)} cruises from marine air into dust raise one."
     yield (
-        "| loss | cases | clear days, median | 90 % | within 3 | within 7 | size when found, median | 90 % "
+        "| loss | cases | clear days, median | 90 % | within 3 | within 7 | size when found, 90 % "
         "| other channel named | size within U95 |"
     )
-    yield "|---" * 10 + "|"
+    yield "|---" * 9 + "|"
     few = cruises[: max(len(cruises) * 3 // 10, 1)]
     for step in (0.02, 0.03, 0.05, 0.08):
         yield _row(f"step of {step:.0%}, one channel", catches(cruises if step == 0.03 else few, step=step))
@@ -335,15 +336,22 @@ def first_alerts(one: Cruise, first: int = 0) -> dict[int | None, tuple[float, F
 def real(data: Path) -> Iterator[str]:
     """What the monitor says of real instruments."""
     yield from (f"Polarstern: {_brief(finding)}" for finding in polarstern(data))
-    yield from (f"MFRSR, {name} V0: {len(found)} findings" for name, found in mfrsr(data).items())
+    count = sum(map(len, mfrsr(data).values()))
+    yield f"MFRSR, under its morning's, afternoon's and mean V0: {count} findings"
     series, calibration = santiago(data)
     untouched = series.judged(calibration)
     yield f"Santiago, untouched: {len(first_alerts(untouched))} alerts in {len(untouched.history)} half days"
-    for days, finding in first_alerts(untouched).values():
-        yield f"  after {days} clear days: {_brief(finding)}"
-    first = len(untouched.history) // 2
-    for channel in series.beams.channels:
+    first, channels = len(untouched.history) // 2, series.beams.channels
+    named, others = [], 0
+    for channel in channels:
         stepped = series.stepped(channel, untouched.history[first].start_ns, 0.9).judged(calibration)
-        yield f"Santiago, {channel} nm 10 % down from the middle of the series:"
-        for days, finding in first_alerts(stepped, first).values():
-            yield f"  after {days} clear days: {_brief(finding)}"
+        alerts = first_alerts(stepped, first)
+        if channel in alerts:
+            named.append(alerts.pop(channel))
+        others += len(alerts)
+    slowest = max((days for days, _ in named), default=np.inf)
+    sizes = ", ".join(f"{100 * finding.size:+.1f}" for _, finding in named)
+    yield (
+        f"Santiago, 10 % taken from each channel in turn: {len(named)} of {len(channels)} named within "
+        f"{slowest} clear days, as {sizes} %; {others} alerts blame other channels"
+    )

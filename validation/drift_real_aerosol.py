@@ -23,6 +23,7 @@ from tauwatch.pipeline.proposals import accept, consider
 from tauwatch.store.ledger_file import LedgerFile
 from validation.aeronet_sky import CHANNELS, SITES, Gain, Sky, calibrated, sky
 from validation.drift import recording
+from validation.page import shares
 
 ONSETS = (0.35, 0.6)  # the share of a site's rows that come before the fault
 RAMP_NS = 10 * DAY
@@ -132,22 +133,20 @@ def faults(air: Sky) -> dict[str, list[Fault]]:
 
 
 def study(data: Path) -> Iterator[str]:
-    """A table by site and fault."""
-    for site in SITES:
-        alerts, count = false_alerts(sky(data, site))
-        yield f"{site}, steady: an alert after {alerts} of {count} half days."
-    yield "| site | loss | found | within u95 | after `accept`: median error | within u95 | findings left |"
-    yield "|---" * 7 + "|"
-    for site in SITES:
-        for kind, several in faults(air := sky(data, site)).items():
-            seen = [outcome(air, fault) for fault in several]
-            yield (
-                f"| {site} | {kind} | {sum(bool(o.findings) for o in seen)} of {len(seen)} "
-                f"| {sum(o.covered for o in seen) / sum(o.clear for o in seen):.0%} "
-                f"| {np.median([o.error_after for o in seen]):.3f} "
-                f"| {np.mean([o.covered_after for o in seen]):.0%} "
-                f"| {sum(len(o.findings_after) for o in seen)} |"
-            )
+    """A table by fault; a cell lists the sites, or gives their range."""
+    skies = [sky(data, site) for site in SITES]
+    alerts, count = map(sum, zip(*map(false_alerts, skies), strict=True))
+    yield f"Steady signals: an alert after {alerts} of {count} half days."
+    yield "| loss | found | within u95 | after `accept`: median error | within u95 | findings left |"
+    yield "|---" * 6 + "|"
+    for kind, several in faults(skies[0]).items():
+        sites = [[outcome(air, fault) for fault in faults(air)[kind]] for air in skies]
+        found = ", ".join(str(sum(bool(o.findings) for o in seen)) for seen in sites)
+        before = shares(sum(o.covered for o in seen) / sum(o.clear for o in seen) for seen in sites)
+        errors = ", ".join(f"{np.median([o.error_after for o in seen]):.3f}" for seen in sites)
+        after = shares(float(np.mean([o.covered_after for o in seen])) for seen in sites)
+        left = sum(len(o.findings_after) for seen in sites for o in seen)
+        yield f"| {kind} | {found} of {len(several)} | {before} | {errors} | {after} | {left} |"
 
 
 def degrading_led(data: Path) -> tuple[list[Finding], dict[str, tuple[int, float]]]:

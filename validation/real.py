@@ -164,14 +164,12 @@ def calibration(data: Path) -> str:
 
 def drift_monitor(data: Path) -> str:
     """What the monitor says of real instruments."""
-    lines = (f"  - {line.strip()}" if line.startswith(" ") else f"- {line}" for line in drift.real(data))
     return section(
         "Drift monitor on real instruments",
         text("""These data informed the monitor's noise model. Santiago's unit 010 really changed gain
             in its red channels on 31 August and 14 September; for about two days after that, the other
-            channels are wrongly blamed too. Each alert gives a channel's error and its largest effect
-            on AOD."""),
-        "\n".join(lines),
+            channels are wrongly blamed too."""),
+        "\n".join(f"- {line}" for line in drift.real(data)),
     )
 
 
@@ -183,13 +181,14 @@ def drift_under_real_aerosol(data: Path) -> str:
         f"- LED photometer of 2018, {when}: {share:.0%} of {n} within u95."
         for when, (n, share) in covered.items()
     )
+    order = f"- Lists are in this order: {'; '.join(drift_real_aerosol.SITES)}."
     return section(
         "Drift under real aerosol",
         text("""Signals are made from AERONET's rows, and a loss begins after 35 % or 60 % of them. The shares
             are of the later `clear` values; the target is 90 %, and 80 % for the LED photometer. A loss too
             unsure for an alert widens u95 but gets no proposal, and so misses the target of 0.015 after
             `accept`. São Paulo's 2019 record and Costa Rica's January informed the test of the floor."""),
-        "\n".join([*(f"- {line}" for line in lines if line[0] != "|"), *led]),
+        "\n".join([*(f"- {line}" for line in lines if line[0] != "|"), *led, order]),
         "\n".join(line for line in lines if line[0] == "|"),
     )
 

@@ -69,24 +69,19 @@ def sky() -> str:
 
 def field_of_view() -> str:
     """The circumsolar correction."""
-    rows = []
-    for dust in AEROSOLS["thick dust"]:
-        found = [circumsolar.errors(corrected=corrected, aerosol=dust) for corrected in (False, True)]
-        bias = max(found[1].error.mean(axis=0), key=abs)
-        rows.append(
-            (
-                f"{dust.coarse_radius_um:.2f} µm",
-                *(shares(each.share_inside()) for each in found),
-                f"{bias:+.3f}",
-            )
-        )
+    dusts = AEROSOLS["thick dust"]
+    radii = [dust.coarse_radius_um for dust in dusts]
+    before = [circumsolar.errors(corrected=False, aerosol=dust) for dust in dusts]
+    after = [circumsolar.errors(corrected=True, aerosol=dust) for dust in dusts]
+    uncorrected = shares(value for each in before for value in each.share_inside())
+    corrected = ", ".join(shares(each.share_inside()) for each in after)
+    biases = ", ".join(f"{max(each.error.mean(axis=0), key=abs):+.3f}" for each in after)
     return section(
         "Circumsolar correction",
-        text("""The share inside WMO's U95 limit, over six channels, for dust of AOD 0.66 in a 5° field
-            of view against AERONET's narrower one, on four real days.
-            One correction cannot suit every grain size: fit your own with
-            `tauwatch fit-phase`."""),
-        table(("dust's radius", "uncorrected", "corrected", "largest bias left"), rows),
+        text(f"""Dust of AOD 0.66 in a 5° field of view against AERONET's narrower one, on four real days
+            with radii of {min(radii):.2f} to {max(radii):.2f} µm. Of each channel's values, {uncorrected} lie
+            inside WMO's U95 limit uncorrected. Corrected, {corrected} do, with biases up to {biases}. One
+            correction cannot suit every grain size: fit your own with `tauwatch fit-phase`."""),
     )
 
 
@@ -142,14 +137,14 @@ def drift_monitor() -> str:
 
 def mounting() -> str:
     """`tauwatch align`."""
-    found = alignment.recovery(10, 60).items()
-    rows = [(f"`{name}`", share(one.determined), f"{one.worst_error:.3f}") for name, one in found]
+    found = alignment.recovery(10, 60)
+    determined = shares(one.determined for one in found.values())
+    errors = ", ".join(f"`{name}` {one.worst_error:.3f}" for name, one in found.items())
     return section(
         "Mounting angles and clock lag",
-        text("""An hour on each of 10 seas, with a 2° tilt, a 1.5 s lag and a 90° turn every five
-            minutes. The targets are 0.3° and 0.1 s. On one heading the lag is found, but the angles are
-            not."""),
-        table(("value", "determined", "largest error"), rows),
+        text(f"""An hour on each of 10 seas, with a 2° tilt, a 1.5 s lag and a 90° turn every five
+            minutes, determines {determined} of the values. The largest errors are {errors}. The targets
+            are 0.3° and 0.1 s. On one heading the lag is found, but the angles are not."""),
     )
 
 

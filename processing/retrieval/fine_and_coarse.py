@@ -2,6 +2,8 @@
 
 Arrays here have a row per channel, so that `sum` adds the channels in order: numpy's own sum rounds
 differently with the number of observations.
+
+The channels' errors go through the fit as common or as independent, whichever is worse.
 """
 
 from collections.abc import Iterable, Sequence

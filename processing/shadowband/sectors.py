@@ -1,6 +1,9 @@
 """Sectors that the platform hides, proposed from results.
 
 Cloud dims the sun in whatever direction it stands. A mast does so in one direction, day after day.
+
+An observation is dimmed if it is cloudy, or its AOD is half above the median of five hours. A sector reaches
+only as high as the sun was seen behind it.
 """
 
 from collections.abc import Iterator

@@ -1,4 +1,13 @@
-"""Turns sweeps into direct, diffuse and global signals."""
+"""Turns sweeps into direct, diffuse and global signals.
+
+The channels are combined, weighted by the shadow's contrast over their noise. That signal gives the band's
+axis and offset, the widths of band and penumbra, and a remaining clock lag of a few tenths of a second. A
+linear fit per channel gives the beam as the shadow's depth. Only full shade and the clear shoulders count, so
+the penumbra's shape hardly matters. Global is beam plus diffuse on a level plane.
+
+A rejected sweep's global signal is read at the ends of the band's travel, and corrected for motion only where
+there is a shadow and an attitude.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace

@@ -1,4 +1,8 @@
-"""Langley calibration of one half day: a V0 for each channel, and whether to believe it."""
+"""Langley calibration of one half day: a V0 for each channel, and whether to believe it.
+
+Four passes clip residuals beyond 1.5 σ, but none that noise explains. Channels drop a row together, which
+keeps the ratios of their V0 steady.
+"""
 
 from dataclasses import dataclass, replace
 from enum import StrEnum

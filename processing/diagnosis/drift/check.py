@@ -1,4 +1,9 @@
-"""Drift findings from an instrument's evidence. See docs/calibration-methods.md."""
+"""Drift findings from an instrument's evidence. See docs/calibration-methods.md.
+
+Each channel's offset from the others, and their common offset, are searched for steps and ramps of 4 σ.
+Errors count from any period that agrees with the calibration. The worst channel is set aside first, lest it
+accuse its neighbours. Each period with an error is a finding, even once it has ended.
+"""
 
 import math
 from collections.abc import Iterator, Mapping, Sequence

@@ -3,6 +3,9 @@
 With the fine mode taken out, slant AOD is the coarse mode's plus the loss. The coarse mode comes and goes,
 so its lower envelope gives a loss's size and date. Dust that stays lifts the envelope too, but it grows
 with the air mass, and a loss does not. That decides whether the rise counts.
+
+Where the fits raise no alert, a rise widens u95 if it follows 1/air mass better than dust would, and alerts
+at 3 σ of that test.
 """
 
 from dataclasses import replace

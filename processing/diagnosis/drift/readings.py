@@ -1,6 +1,9 @@
 """Evidence as readings of each channel's ln responsivity, which is 0 where the calibration is right.
 
 Each kind of reading comes with the covariance that the sky and the instrument's noise give it.
+
+Ultraviolet Langley fits cover other hours than the rest, so those channels' ratios come from the fit in 1/air
+mass alone.
 """
 
 from collections.abc import Callable, Sequence

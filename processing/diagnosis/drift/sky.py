@@ -1,4 +1,7 @@
-"""The spectra that the sky can give an error, and what is left of a channel once they are allowed for."""
+"""The spectra that the sky can give an error, and what is left of a channel once they are allowed for.
+
+They span 96 aerosol mixtures and smooth bends of 2.5 % of AOD, so real curvature accuses no channel.
+"""
 
 from functools import lru_cache
 from itertools import product

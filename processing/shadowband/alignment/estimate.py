@@ -1,4 +1,8 @@
-"""The mounting that the data give, and why they leave a part of it open."""
+"""The mounting that the data give, and why they leave a part of it open.
+
+The uncertainty lets AOD wander by at least 0.015 in an hour. It includes 0.15° for the diffuser, 1° if the
+ship never turned, and 0.03 s for time stamps.
+"""
 
 from dataclasses import dataclass, replace
 

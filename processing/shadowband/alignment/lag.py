@@ -1,4 +1,8 @@
-"""The clock lag, and the signs of roll and pitch, from the ripple that the ship's motion puts on the beam."""
+"""The clock lag, and the signs of roll and pitch, from the ripple that the ship's motion puts on the beam.
+
+Swell repeats itself, so a lag one roll period away fits nearly as well, as does a flipped sign half a period
+away. The best match counts only if the sweeps agree on it and the shadows fall where it puts them.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
