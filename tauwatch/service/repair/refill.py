@@ -14,7 +14,7 @@ from typing import NoReturn
 from processing.arrays import HOUR
 from processing.spans import EARLIEST, LATEST, Span
 from tauwatch.publish.influx import contents
-from tauwatch.publish.influx.answers import InfluxError
+from tauwatch.publish.influx.answers import Fault, InfluxError
 from tauwatch.publish.influx.client import Client
 from tauwatch.publish.influx.delivery import DeliveryHealth, State
 from tauwatch.publish.influx.destination import Destination
@@ -40,7 +40,7 @@ class RefillWatch:
         self._key = f"witness/{to.name}"
         self._metered = to.name == "shore"
         self._refills_s: list[float] = []
-        self._refusal = ""
+        self._said_unreadable = False
 
     async def run(self) -> NoReturn:
         """Look as soon as the server takes points, and then regularly."""
@@ -66,8 +66,8 @@ class RefillWatch:
             emptied = emptied or await self._lacks(client, before, since_ns)
             witness = {"station": self._settings.station.name, "time_ns": newest} if newest else witness
         except InfluxError as error:
-            if error.fault != self._refusal:
-                self._refusal = error.fault
+            if error.fault is Fault.MISCONFIGURED and not self._said_unreadable:
+                self._said_unreadable = True
                 message = "InfluxDB %s: cannot ask what it holds (%s); if it is wiped, run `tauwatch resend`"
                 log.info(message, self._to.name, error)
         if emptied and witness == before:
