@@ -5,6 +5,7 @@ from pathlib import Path
 
 from tauwatch.batch.plan import Overrides
 from tauwatch.batch.process import Outcome
+from tauwatch.config.dated import values_of
 from tauwatch.config.load import load_config
 from tauwatch.config.station import Station
 from tauwatch.publish.export.provenance import provenance_of
@@ -29,7 +30,8 @@ def write_outcome_netcdf(
     setups = [*station.setups, *(setup for setup, _ in outcome.observed)]  # the latter have their findings
     provenance = provenance_of(station.name if overrides.config else "", setups, attributes)
     command = f"process {files[0].name}" + f" and {len(files) - 1} more" * (len(files) > 1)
-    write_netcdf(out, outcome_table(outcome), replace(provenance, command=command))
+    settings = {setup.name: [values_of(setup, station)] for setup in setups}
+    write_netcdf(out, outcome_table(outcome), replace(provenance, command=command, settings=settings))
 
 
 def summary_lines(outcome: Outcome, station: Station) -> list[str]:
