@@ -8,6 +8,7 @@ from dataclasses import replace
 from fnmatch import fnmatchcase
 from itertools import pairwise
 from operator import itemgetter
+from pathlib import Path
 from statistics import fmean
 
 import numpy as np
@@ -16,6 +17,7 @@ import pytest
 from processing.arrays import DAY, HOUR, MINUTE, SECOND, iso_time
 from processing.flags import CLOUD, INVALID, Flag, quality
 from tauwatch.publish.findings import shown
+from tauwatch.publish.terminal import moment
 from tauwatch.results import spelt
 from tests.support.fleet import CHANNELS, END_NS, LOSS, PIER, SHIP, START_NS, SUN, SWEEPS_NS
 from tests.support.fleet_views import BEAM, SWEEPS, UNDER_CLOUD, VOYAGE, today
@@ -293,10 +295,15 @@ def _(fleet, *_):
     return [same | {"time": fleet.entries()[n - 1].made_ns, "number": n, "why": why} for n, why in ENTRIES]
 
 
-@expect("*/annotation/Calibration changes", today)
+@expect("*/annotation/Logbook", today)
 def _(fleet, *_):
     same = {"title": "file", "tags": "the config"}
-    return [same | {"time": fleet.entries()[n - 1].made_ns, "text": why} for n, why in ENTRIES]
+    made = [(fleet.entries()[n - 1], f": {why}" * bool(why)) for n, why in ENTRIES]
+    text = "{} UTC, calibration file {}, by the config{}"
+    return [
+        same | {"time": each.made_ns, "text": text.format(moment(each.time_ns), Path(each.source).name, why)}
+        for each, why in made
+    ]
 
 
 def drift_alert(fleet):

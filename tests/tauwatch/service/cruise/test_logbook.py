@@ -13,7 +13,9 @@ from processing.flags import Flag
 from tauwatch.errors import Failure
 from tauwatch.simulator import DirectSun, Photometer, Scenario, writers
 from tauwatch.store import half_days, observations
+from tauwatch.store.database import open_store
 from tauwatch.store.ledger_file import LedgerFile
+from tauwatch.store.state import delete_state
 from tests.support.commands import invoke, succeed
 from tests.support.engine import Bench
 from tests.support.station import Service, csv_results, influx_results, stored_results, write_config
@@ -183,6 +185,27 @@ def test_a_start_without_the_logbook_changes_nothing_until_it_is_given_up(tmp_pa
     assert "200 stored results will change" in run(config, "log", "restore", "--give-up")
     assert stored_results(state, "sun") == before
     assert "lacks nothing" in run(config, "log", "restore")
+
+
+def test_without_a_copy_new_rows_wait_for_the_logbook(tmp_path):
+    config, state = station(tmp_path, TIMES[:100]), tmp_path / "state"
+    filled(config)
+    run(config, "calibration", "import", v0_file(tmp_path / "better.csv", 1.05))
+    better, ledger = stored_results(state, "sun"), state / "calibration" / "ledger.json"
+    ledger.rename(tmp_path / "backup.json")
+    with open_store(state) as db:
+        delete_state(db, "logbook/copy")  # as in a database of format 1
+    with Bench(config) as bench:
+        bench.journal.append(None)  # stands for the chunk that has been worked off
+        bench.put("sun", writers.table(SUN, np.array(TIMES[100:])), stream="b")
+        held = bench.settled_results("sun")
+    assert {time: held[time] for time in better} == better
+    assert {held[time][0] for time in TIMES[100:]} == {"invalid"}
+    with pytest.raises(Failure, match="has no copy"):
+        run(config, "log", "restore")
+    (tmp_path / "backup.json").rename(ledger)
+    with Bench(config) as bench:
+        assert {quality for quality, _ in bench.settled_results("sun").values()} == {"clear"}
 
 
 def test_the_spares_v0_may_be_named_before_the_swap_is_logged(tmp_path):
