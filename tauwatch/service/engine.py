@@ -221,7 +221,9 @@ class Engine:
     def _revise(
         self, builder: BeamBuilder, span: Span, now_ns: int, *, withdraw: bool = True
     ) -> Iterator[Revision]:
-        setup = builder.setup
+        setup, span = builder.setup, self._recomputation.computable(builder.setup.name, span)
+        if span.start > span.end:
+            return None
         try:
             observed = self.pipeline.observe(builder, span)
         except StoreError:

@@ -57,6 +57,7 @@ class Recomputation:
         }
         self._recalibrated: dict[str, Changes] = {}  # what has changed so far
         self._loss = ""
+        self._new_from_ns: dict[str, int] = {}  # while the V0 of the rows before is not known
         self._configured = {name: builder.setup for name, builder in pipeline.builders.items()}
         self._followed: dict[str, tuple[Entry, ...] | None] = {}
         self._revisions: dict[str, int] = {}  # of the diagnoses in force
@@ -76,6 +77,7 @@ class Recomputation:
         if loss:
             self._hold(now_ns)
             return
+        self._new_from_ns.clear()
         revisions = diagnoses.revisions(self._db)
         for name, builder in self._pipeline.builders.items():
             if name in self._configured:
@@ -104,6 +106,10 @@ class Recomputation:
         save_state(self._db, _OUTDATED, self._outdated, now_ns)
         return self._pipeline.builders[name], Span(piece.start, last.end)
 
+    def computable(self, name: str, span: Span) -> Span:
+        """A period, without the stored results whose V0 was lost with the logbook."""
+        return Span(max(span.start, self._new_from_ns.get(name, span.start)), span.end)
+
     def note(self, revisions: Iterable[Revision]) -> None:
         """Count what a period that was taken has changed, and log the figures once all are done."""
         for revision in revisions:
@@ -121,8 +127,8 @@ class Recomputation:
             self._followed[name] = None
             setup = self._store.with_file(builder.setup, now_ns).applied_to(builder.setup)
             if self._store.is_unknown:
-                stored = observations.extent(self._db, name, Span(EARLIEST, LATEST))
-                since_ns = stored.end + 1 if stored else EARLIEST
+                newest = observations.latest(self._db, name)
+                since_ns = self._new_from_ns[name] = newest.result.time_ns + 1 if newest else EARLIEST
                 margin = Margin(
                     span=Span(since_ns, LATEST), flags=Flag.NO_CALIBRATION.value, ln_signal=UNBOUNDED
                 )
