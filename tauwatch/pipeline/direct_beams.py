@@ -9,7 +9,9 @@ from processing.flags import Flag
 from processing.instrument import Instrument
 from processing.navigation import Navigation
 from processing.records import Beams, Quantity, Samples
-from processing.repeated_times import (
+from processing.retrieval.direct_beams import direct_beams
+from processing.spans import Span
+from processing.stamps.repeated import (
     CONFLICT_STEP_NS,
     MOST_READINGS,
     conflicting,
@@ -18,8 +20,6 @@ from processing.repeated_times import (
     stamps,
     unseen,
 )
-from processing.retrieval.direct_beams import direct_beams
-from processing.spans import Span
 from tauwatch.pipeline.beam_builder import BeamBuilder, Measure, Task
 from tauwatch.store.tracks import in_order, pieces
 

@@ -6,7 +6,7 @@ from dataclasses import replace
 from ingest.problems import Problem
 from processing.arrays import DAY, iso_date
 from processing.spans import Span
-from processing.wild_times import wild_days
+from processing.stamps.wild import wild_days
 from tauwatch.pipeline.beam_builder import BeamBuilder
 from tauwatch.pipeline.rollover import whole_day
 

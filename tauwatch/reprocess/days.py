@@ -11,10 +11,10 @@ from processing.atmosphere.ancillary import BORROWED_WATER_HOLDS_NS
 from processing.diagnosis.finding import Diagnosis
 from processing.navigation import HOLDS_FOR, LONGEST_GAP
 from processing.records import Beams, Quantity, Readings, Samples, Series
-from processing.repeated_times import unseen
 from processing.screening.screen import LOOK_AHEAD_NS, LOOK_BACK_NS
 from processing.shadowband.find import LONGEST_SWEEP_NS
 from processing.spans import LATEST, Span, merged
+from processing.stamps.repeated import unseen
 from tauwatch.batch import process as batch
 from tauwatch.config.station import Setup, Station
 from tauwatch.pipeline.beam_builder import Task

@@ -13,7 +13,7 @@ from processing.arrays import DAY, date_and_minute, iso_time
 from processing.flags import flag_names, quality
 from processing.records import Beams, Observations, Quantity
 from processing.spans import Span
-from processing.wild_times import wild_days
+from processing.stamps.wild import wild_days
 from tauwatch.batch.process import Outcome
 from tauwatch.config.station import Setup, Station
 from tauwatch.pipeline.diagnosis import REACH_NS

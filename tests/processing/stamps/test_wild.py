@@ -2,7 +2,7 @@ from datetime import date
 
 import pytest
 
-from processing.wild_times import wild_days
+from processing.stamps.wild import wild_days
 
 
 def day(text):
