@@ -35,7 +35,7 @@ def test_palaiseau_agrees_with_aeronet(minutes, results):
 
 
 def test_palaiseau_agrees_better_with_the_exponent_and_passes_the_clearness_test(minutes, results):
-    some = minutes[minutes["time"].dt.dayofyear % 7 == 0]
+    some = minutes[minutes["time"].dt.day_of_year % 7 == 0]
     found = palaiseau.agreement(some, ["angstrom_exponent", "ghi"])
     assert found.rmse < palaiseau.score(some, results).rmse
     assert found.clearness < 0.01
