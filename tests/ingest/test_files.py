@@ -39,7 +39,7 @@ def test_cut_gzip_gives_what_it_holds(tmp_path):
         (b"", "empty"),
         (b"PK\x03\x04....", "save it as CSV"),
         (b"a,b\n1,2\n", "no known format"),
-        (gzip.compress(CLEAN)[:-8] + bytes(8), "damaged"),
+        (gzip.compress(CLEAN, mtime=0)[:-8] + bytes(8), "damaged"),
         (text([["1", "2"]]).encode(), "line 2: 2 cells .* nothing in the file can be used"),
     ],
     ids=["empty", "xlsx", "unknown", "checksum", "only bad rows"],

@@ -117,7 +117,7 @@ def test_the_maritime_networks_text_is_utc_and_day_first_whatever_the_options(tm
     "content",
     [
         TABLE,
-        gzip.compress(TABLE.encode()),
+        gzip.compress(TABLE.encode(), mtime=0),
         TABLE.replace(",", ";").replace(".", ",").encode("utf-16"),
         "My series\n\n" + TABLE.replace("time,aod_440,aod_870", "Time (UTC),AOD (440 nm),AOT870"),
         TABLE.replace("time", "date,time").replace("2024-06-30T", "30/06/2024,").replace("Z", ""),
