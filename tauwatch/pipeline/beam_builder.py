@@ -60,7 +60,8 @@ class BeamBuilder(ABC):
 
     def settings_during(self, span: Span) -> list[tuple[Span, SettingsPeriod]]:
         """The settings that hold in a period, each with the whole time in which it does."""
-        if self.setup.dated is not self._dated:
+        if self.setup.dated is not self._dated or self.setup.instrument is not self._configured.instrument:
+            self._configured = configured_period(self.setup, self._platform.station)
             self._dated, self._periods = self.setup.dated, periods_of(self.setup, self._configured)
         return list(overlapping(self._periods, span))
 
