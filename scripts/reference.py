@@ -66,8 +66,11 @@ def _columns() -> str:
     spelt = {"1": "", "1e-5 m": "", "degree_Celsius": "°C", "degrees_north": "°N", "degrees_east": "°E"}
     rows = []
     for name, term in terms.items():
+        if "_u95" in name:
+            continue
         unit = spelt.get(term.units, term.units).replace("degree", "°")
-        rows.append((f"`{name}`", f"{term.long_name} ({unit})" if unit else term.long_name))
+        names = ", ".join(f"`{each}`" for each in terms if each.replace("_u95", "") == name)
+        rows.append((names, f"{term.long_name} ({unit})" if unit else term.long_name))
     return _table(("column", "meaning"), rows)
 
 

@@ -178,7 +178,7 @@ def drift_under_real_aerosol(data: Path) -> str:
     lines = list(drift_real_aerosol.study(data))
     _, covered = drift_real_aerosol.degrading_led(data)
     led = (
-        f"- LED photometer of 2018, {when}: {share:.0%} of {n} within u95."
+        f"- LED of 2018 under one undated V0, {when}: {share:.0%} of {n} within u95."
         for when, (n, share) in covered.items()
     )
     order = f"- Lists are in this order: {'; '.join(drift_real_aerosol.SITES)}."

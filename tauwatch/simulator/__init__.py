@@ -12,6 +12,13 @@ holds four real AERONET days, by rising coarse radius, of "clean marine" (0.08),
   the cheap one, for studies of calibration; a `GainChange` makes it drift.
 - `LOGGERS[model]` holds a typical photometer of each model, and writes its files and calibration.
 
+For example:
+
+    scenario = Scenario(seed=7, ship=Ship(heading_deg=120, roll_deg=8), sky=Sky(DUST, clouds=(BROKEN,)))
+    simulation = Simulation(scenario)
+    paths = simulation.write_files("cruise", duration_s=600)
+    print(simulation.truth([scenario.start_ns]).aod)
+
 The data depend only on the scenario and the time, so periods can be made in any order and join up byte for
 byte. Times are nanoseconds since 1970, UTC; a period includes its start and not its end.
 

@@ -1,6 +1,12 @@
 """The database's tables, as the steps that build them.
 
 To change a table, write one more step and append it to `_STEPS`. A released step is never edited.
+
+`blocks` holds uncalibrated beams, weather, recent samples and motion: a line of JSON, then little-endian
+64-bit columns and, since format 2, their CRC-32. `half_days` holds Langley fits and drift evidence.
+`day_summaries`, `days_due` and `diagnoses` hold what the checks keep of each UTC day, the days that they must
+look at again, and the findings. `state` holds the journal's cursor, the decoders and the last status. The
+`alert` tables hold alerts, their history and unsent messages; the `outbox` tables, InfluxDB's queues.
 """
 
 import sqlite3
