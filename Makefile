@@ -4,6 +4,8 @@ BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
 PANELS := tests/support/panels
 export OPENBLAS_NUM_THREADS := 1
+# The tests start tauwatch hundreds of times, and each start would compile it anew.
+unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: demo test docs dashboards validation constraints up up-demo down images
 
@@ -16,7 +18,7 @@ test: .venv/.installed-dev $(if $(shell command -v npm),$(PANELS)/node_modules/.
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
-	$(BIN)/pytest -n 2 --dist loadgroup $(ARGS)
+	$(BIN)/pytest -n 3 --dist loadgroup $(ARGS)
 
 # The whole stack under Docker: see docs/install.md.
 up up-demo down images:

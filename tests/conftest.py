@@ -28,3 +28,12 @@ def _log_levels():
 def data():
     """The folder of real instrument files."""
     return shared_data()
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """A file's tests share one worker, so that its slow fixtures are built once."""
+    for item in items:
+        if not item.get_closest_marker("xdist_group"):
+            shared = "web_station" in item.fixturenames
+            item.add_marker(pytest.mark.xdist_group("web" if shared else item.path.stem))

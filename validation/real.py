@@ -21,6 +21,7 @@ from validation import (
     sao_paulo,
     screening,
 )
+from validation.aeronet_sky import SITES
 from validation.coverage import coverage
 from validation.fine_and_coarse import fine_and_coarse
 from validation.page import section, share, table, text
@@ -181,7 +182,7 @@ def drift_under_real_aerosol(data: Path) -> str:
         f"- LED of 2018 under one undated V0, {when}: {share:.0%} of {n} within u95."
         for when, (n, share) in covered.items()
     )
-    order = f"- Lists are in this order: {'; '.join(drift_real_aerosol.SITES)}."
+    order = f"- Lists are in this order: {'; '.join(SITES)}."
     return section(
         "Drift under real aerosol",
         text("""Signals are made from AERONET's rows, and a loss begins after 35 % or 60 % of them. The shares

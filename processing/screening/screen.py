@@ -177,7 +177,9 @@ def _aod_series(
 def _outside_angstrom_range(observations: Observations, long: int, short: int) -> BoolArray:
     """Rows whose exponent is out of range for any AODs within their uncertainty."""
     long_aod, short_aod = observations.aod[:, [long, short]].T
-    long_u95, short_u95 = np.fmax(observations.aod_u95[:, [long, short]], LEAST_AOD_U95).T
+    # The uncertainty of a lone channel below zero is widened to reach zero, which must not excuse its row.
+    widened = (observations.flags & Flag.SUSPECT_CHANNEL.value != 0) * np.minimum([long_aod, short_aod], 0)
+    long_u95, short_u95 = np.fmax(observations.aod_u95[:, [long, short]].T + widened, LEAST_AOD_U95)
     least, most = ((observations.channels[long] / observations.channels[short]) ** a for a in ANGSTROM_RANGE)
     too_steep = short_aod - short_u95 > most * (long_aod + long_u95)
     return np.asarray(too_steep | (short_aod + short_u95 < least * (long_aod - long_u95)))

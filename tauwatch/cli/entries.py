@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from tauwatch.config.station import Setup
     from tauwatch.pipeline.preview import Changes
     from tauwatch.service.calibration.commands import StationCalibrations
-    from tauwatch.store.ledger import Entry
+    from tauwatch.store.entry import Entry
 
 LONGEST_TEXT = 1000
 

@@ -14,7 +14,8 @@ from processing.diagnosis.record import HalfDay
 from processing.v0 import ALWAYS, Calibration, Constant
 from tauwatch.config.station import Setup
 from tauwatch.pipeline.corrections import from_findings
-from tauwatch.store.ledger import AUTOMATIC, FEWEST_FITS, Change, Entry, Ledger, Proposal, more_fits
+from tauwatch.store.entry import Entry
+from tauwatch.store.ledger import AUTOMATIC, FEWEST_FITS, Change, Ledger, Proposal, more_fits
 from tauwatch.store.ledger_file import LedgerFile
 from tauwatch.store.v0_layers import layered
 

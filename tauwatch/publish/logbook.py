@@ -6,7 +6,8 @@ from processing.atmosphere.gases import gives_aod
 from processing.records import BROADBAND
 from processing.spans import LATEST, Span, merged
 from tauwatch.publish.terminal import moment
-from tauwatch.store.ledger import Entry, Ledger
+from tauwatch.store.entry import Entry
+from tauwatch.store.ledger import Ledger
 from tauwatch.store.v0_layers import INTERPOLATED, SAME_V0, TAKES
 
 SCREENED, FINAL = "screened", "finally calibrated"

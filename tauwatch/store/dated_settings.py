@@ -12,7 +12,8 @@ from processing.spans import EARLIEST, LATEST, Span
 from tauwatch.config.dated import setup_from
 from tauwatch.config.station import Setup
 from tauwatch.settings_version import Values, beam_part, changes, differing_keys, reading_part, settings_at
-from tauwatch.store.ledger import Entry, Ledger
+from tauwatch.store.entry import Entry
+from tauwatch.store.ledger import Ledger
 from tauwatch.store.ledger_file import LedgerFile
 
 

@@ -1,9 +1,9 @@
 """One instrument's logbook, and what follows from it. Entries are only ever added."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, Literal
+from typing import Any
 
 from processing.diagnosis.record import Event
 from processing.flags import Flag
@@ -12,54 +12,13 @@ from processing.spans import EARLIEST, LATEST, Span
 from processing.v0 import ALWAYS, Calibration, Constant, Period
 from tauwatch.config.station import Setup
 from tauwatch.settings_version import Dated, Values, overlaid
+from tauwatch.store.entry import Entry, Kind
 from tauwatch.store.v0_layers import layered, left_behind, uncalibrated
 
-Kind = Literal[
-    "file",
-    "import",
-    "lamp",
-    "langley",
-    "correction",
-    "rollback",
-    "cleaning",
-    "hardware",
-    "note",
-    "bad",
-    "settings",
-    "rename",
-]
 EVENTS: tuple[Kind, ...] = ("cleaning", "hardware")
 HAPPENINGS: tuple[Kind, ...] = (*EVENTS, "note", "bad")  # dated by when they took place
 CONFIG, AUTOMATIC = "the config", "auto_calibrate"  # who, where it was no person
 FEWEST_FITS = 6
-
-
-@dataclass(frozen=True, kw_only=True)
-class Entry:
-    """New constants by some method, a rollback, or something that happened to the instrument."""
-
-    kind: Kind
-    made_ns: int
-    who: str
-    why: str = ""
-    source: str = ""  # the file or the fits that the constants come from
-    constants: tuple[Constant, ...] = ()
-    at_ns: int | None = None  # when the event took place, or the constants were last measured
-    until_ns: int | None = None  # the end of a bad period, which begins at `at_ns`
-    channels: tuple[int, ...] = ()  # of a bad period; none: all
-    details: dict[str, Any] = field(default_factory=dict, hash=False)  # JSON values, by kind
-    undoes: int | None = None
-    number: int = 0  # from 1, given by `Ledger.adding`
-
-    @property
-    def time_ns(self) -> int:
-        """`at_ns` or, if that is not known, when the entry was made."""
-        return self.made_ns if self.at_ns is None else self.at_ns
-
-    @property
-    def valid_from_ns(self) -> int:
-        """When its first constant begins."""
-        return min((constant.valid_from_ns for constant in self.constants), default=ALWAYS)
 
 
 @dataclass(frozen=True)

@@ -14,7 +14,8 @@ from processing.v0 import Calibration
 from tauwatch.config.station import Setup
 from tauwatch.errors import Failure
 from tauwatch.store import ledger_copy
-from tauwatch.store.ledger import Entry, Ledger, Proposal, Version
+from tauwatch.store.entry import Entry
+from tauwatch.store.ledger import Ledger, Proposal, Version
 from tauwatch.store.ledger_copy import GIVEN_UP, LEDGERS
 from tauwatch.store.lock import locked
 from tauwatch.store.v0_layers import PAST_SWAPS, SAME_V0

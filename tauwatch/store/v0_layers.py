@@ -3,15 +3,12 @@
 from bisect import bisect_right
 from collections.abc import Iterable, Iterator, Sequence
 from itertools import pairwise
-from typing import TYPE_CHECKING
 
 from processing.flags import Flag
 from processing.retrieval.margins import UNBOUNDED, Margin
 from processing.spans import LATEST, Span
 from processing.v0 import ALWAYS, Calibration, Constant
-
-if TYPE_CHECKING:
-    from tauwatch.store.ledger import Entry
+from tauwatch.store.entry import Entry
 
 # Keys of an entry's `details`.
 PAST_SWAPS = "past_swaps"  # of a V0: it holds for every unit so far
@@ -19,10 +16,10 @@ SAME_V0 = "same_v0"  # of a swap: the V0 from before it goes on
 TAKES = "takes"  # of a swap: the numbers of earlier entries whose V0 is the new unit's
 INTERPOLATED = "interpolated"  # of an import: channel and start of each constant that leads to the next
 
-Origins = dict[Constant, "Entry"]
+Origins = dict[Constant, Entry]
 
 
-def layered(entries: Iterable["Entry"]) -> Origins:
+def layered(entries: Iterable[Entry]) -> Origins:
     """The config's file replaces all before it. Other constants replace their channel's from their start.
 
     Neither touches the time of a unit for which it has no constant.
@@ -47,7 +44,7 @@ def layered(entries: Iterable["Entry"]) -> Origins:
     return origins
 
 
-def _placed(entry: "Entry", since_ns: int, origins: Origins) -> Iterator[Constant]:
+def _placed(entry: Entry, since_ns: int, origins: Origins) -> Iterator[Constant]:
     """An entry's constants, of which those of the unit mounted at `since_ns` begin no earlier."""
     dated = any(constant.valid_from_ns >= since_ns for constant in entry.constants)
     for channel in dict.fromkeys(constant.channel for constant in entry.constants):
@@ -63,7 +60,7 @@ def _placed(entry: "Entry", since_ns: int, origins: Origins) -> Iterator[Constan
         yield from own
 
 
-def _replaced(origins: Origins, entry: "Entry", new: Sequence[Constant], swaps_ns: list[int]) -> Origins:
+def _replaced(origins: Origins, entry: Entry, new: Sequence[Constant], swaps_ns: list[int]) -> Origins:
     def unit(constant: Constant) -> int:
         return bisect_right(swaps_ns, constant.valid_from_ns)
 
@@ -78,7 +75,7 @@ def _replaced(origins: Origins, entry: "Entry", new: Sequence[Constant], swaps_n
     return kept | dict.fromkeys(new, entry)
 
 
-def left_behind(constant: Constant, origin: "Entry", swaps: Iterable["Entry"], time_ns: int) -> bool:
+def left_behind(constant: Constant, origin: Entry, swaps: Iterable[Entry], time_ns: int) -> bool:
     """Whether a constant is that of a unit which had been taken down by some time."""
     return any(
         constant.valid_from_ns < swap.time_ns <= time_ns
@@ -88,7 +85,7 @@ def left_behind(constant: Constant, origin: "Entry", swaps: Iterable["Entry"], t
     )
 
 
-def uncalibrated(origins: Origins, swaps: Sequence["Entry"]) -> Iterator[Margin]:
+def uncalibrated(origins: Origins, swaps: Sequence[Entry]) -> Iterator[Margin]:
     """The times and channels in which only the V0 of an earlier unit is at hand."""
     calibration = Calibration(tuple(origins))
     edges = sorted({*(swap.time_ns for swap in swaps), *(c.valid_from_ns for c in origins)}) if swaps else []

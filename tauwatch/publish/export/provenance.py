@@ -12,7 +12,8 @@ from tauwatch.config.station import Setup
 from tauwatch.publish.export.table import Contents
 from tauwatch.publish.logbook import FINAL, SCREENED, bearing_on, final_periods, what
 from tauwatch.settings_version import Values
-from tauwatch.store.ledger import Entry, Ledger
+from tauwatch.store.entry import Entry
+from tauwatch.store.ledger import Ledger
 from tauwatch.store.ledger_file import FILE_NAME, LedgerFile
 
 Origins = Mapping[Constant, str]  # a version's constants, each with where it comes from

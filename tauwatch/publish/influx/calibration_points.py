@@ -7,7 +7,8 @@ from processing.arrays import iso_time
 from processing.v0 import ALWAYS
 from tauwatch.publish.influx.lines import Point
 from tauwatch.publish.logbook import sentence
-from tauwatch.store.ledger import HAPPENINGS, Entry, Ledger
+from tauwatch.store.entry import Entry
+from tauwatch.store.ledger import HAPPENINGS, Ledger
 
 
 def entry_points(tags: Mapping[str, str], ledger: Ledger, entry: Entry) -> list[Point]:

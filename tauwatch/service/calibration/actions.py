@@ -18,7 +18,8 @@ from processing.spans import LATEST, Span
 from processing.v0 import ALWAYS
 from tauwatch.settings_version import Values
 from tauwatch.store.dated_settings import settings_entry
-from tauwatch.store.ledger import Entry, Kind, Ledger
+from tauwatch.store.entry import Entry, Kind
+from tauwatch.store.ledger import Ledger
 from tauwatch.store.v0_layers import SAME_V0, TAKES
 
 PREPARED_NS = 6 * HOUR  # an undated V0 entered this shortly before a swap was meant for the spare

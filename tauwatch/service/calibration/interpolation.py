@@ -7,7 +7,8 @@ from itertools import pairwise
 from ingest.problems import InputError
 from processing.arrays import DAY, MINUTE, iso_time
 from processing.v0 import ALWAYS, Constant
-from tauwatch.store.ledger import Entry, Ledger
+from tauwatch.store.entry import Entry
+from tauwatch.store.ledger import Ledger
 from tauwatch.store.v0_layers import INTERPOLATED
 
 # If V0 changed in one step at an unknown time, the line is off by more than a share s of the change for

@@ -22,7 +22,8 @@ from tauwatch.publish.influx.publisher import Publisher
 from tauwatch.store import day_summaries, diagnoses, ledger_copy, observations, renaming
 from tauwatch.store.database import Database, transaction
 from tauwatch.store.dated_settings import last_settings, settings_entry, with_settings
-from tauwatch.store.ledger import CONFIG, Entry, Ledger
+from tauwatch.store.entry import Entry
+from tauwatch.store.ledger import CONFIG, Ledger
 from tauwatch.store.ledger_copy import APPLIED
 from tauwatch.store.ledger_file import LedgerFile, Stamp, stamp
 from tauwatch.store.observations import Revision

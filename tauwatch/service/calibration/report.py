@@ -10,7 +10,8 @@ from processing.records import BROADBAND
 from processing.v0 import ALWAYS, Constant, Period
 from tauwatch.publish.logbook import what
 from tauwatch.publish.terminal import moment
-from tauwatch.store.ledger import HAPPENINGS, Entry, Ledger, Proposal
+from tauwatch.store.entry import Entry
+from tauwatch.store.ledger import HAPPENINGS, Ledger, Proposal
 from tauwatch.store.v0_layers import INTERPOLATED, SAME_V0, TAKES
 
 _SHOWN_AIRMASS = 2

@@ -14,7 +14,8 @@ from processing.instrument import Instrument
 from processing.v0 import ALWAYS, Calibration, Constant
 from tauwatch.config.station import naming
 from tauwatch.results import replacing
-from tauwatch.store.ledger import Entry, last_dated_ns
+from tauwatch.store.entry import Entry
+from tauwatch.store.ledger import last_dated_ns
 
 STEP = 0.001  # a table holds no slope, so a V0 that changes is written in steps of this share
 

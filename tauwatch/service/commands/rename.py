@@ -21,7 +21,8 @@ from tauwatch.service.resend import ALL_TIME, request_resend
 from tauwatch.service.settings import Settings, build_settings, quiet_settings
 from tauwatch.store import observations, renaming
 from tauwatch.store.database import DATABASE, Database, open_store, transaction
-from tauwatch.store.ledger import Entry, Ledger
+from tauwatch.store.entry import Entry
+from tauwatch.store.ledger import Ledger
 from tauwatch.store.ledger_file import LedgerFile
 from tauwatch.store.lock import held_by_command
 from tauwatch.store.outbox import Outbox

@@ -28,8 +28,9 @@ from tauwatch.service.web.logbook import summary
 from tauwatch.service.web.shown_proposals import ShownProposals
 from tauwatch.service.web.subject import Answer
 from tauwatch.store.database import read_snapshot
+from tauwatch.store.entry import Entry
 from tauwatch.store.errors import StoreError
-from tauwatch.store.ledger import AUTOMATIC, CONFIG, Entry, Ledger
+from tauwatch.store.ledger import AUTOMATIC, CONFIG, Ledger
 from tauwatch.store.ledger_file import LedgerFile
 
 log = logging.getLogger(__name__)

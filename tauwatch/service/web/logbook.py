@@ -7,7 +7,8 @@ from processing.v0 import ALWAYS
 from tauwatch.publish.terminal import moment
 from tauwatch.service.web.guard import TURN_ON
 from tauwatch.service.web.subject import Answer, Subject
-from tauwatch.store.ledger import Entry, Proposal
+from tauwatch.store.entry import Entry
+from tauwatch.store.ledger import Proposal
 
 MOST_ENTRIES = 200
 _TITLES = {

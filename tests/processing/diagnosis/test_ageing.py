@@ -16,7 +16,8 @@ from processing.instrument import Instrument
 from processing.retrieval.margins import Margin, by_row, differing
 from processing.spans import LATEST, Span
 from processing.v0 import Calibration, Constant
-from tauwatch.store.ledger import Entry, Ledger
+from tauwatch.store.entry import Entry
+from tauwatch.store.ledger import Ledger
 from tauwatch.store.ledger_file import LedgerFile
 from validation import aeronet_sky, coverage
 

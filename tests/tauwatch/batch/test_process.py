@@ -93,7 +93,12 @@ def test_a_flipped_roll_is_undone_by_the_config(tmp_path, nmea_batch_results):
     (tmp_path / "nav.log").write_text("".join(flipped))
     config = write_config(tmp_path, navigation={"flip_roll": True}, instrument=[polarstern.instrument()])
     process(tmp_path, *polarstern.radiometer_files(), tmp_path / "nav.log", "--config", config)
-    assert csv_results(tmp_path / "aod.csv") == nmea_batch_results
+    flipped, plain = csv_results(tmp_path / "aod.csv"), nmea_batch_results
+    assert flipped.keys() == plain.keys()
+    for time_ns, (quality, values) in plain.items():
+        version = flipped[time_ns][1]["settings_version"]
+        assert version != values["settings_version"]
+        assert flipped[time_ns] == (quality, values | {"settings_version": version})
 
 
 def test_a_name_stays_text_in_a_spreadsheet(tmp_path):

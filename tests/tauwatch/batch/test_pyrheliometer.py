@@ -125,7 +125,8 @@ def test_live_gives_the_same_whichever_instrument_comes_first(pair, tmp_path, or
     observation, *channels = result_points("roof", last)
     assert {"baod", "dni", "ghi", "dhi"} <= observation.fields.keys()
     assert {point.tags["channel"]: sorted(point.fields) for point in channels} == {
-        channel: ["aod", "final", "quality", "suspect", "u95"] for channel in ("500", "550")
+        channel: ["aod", "final", "quality", "settings_version", "suspect", "u95"]
+        for channel in ("500", "550")
     }
 
 

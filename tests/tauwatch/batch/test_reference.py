@@ -18,7 +18,7 @@ from tauwatch.batch import process as batch
 from tauwatch.batch.plan import Overrides, plan
 from tauwatch.pipeline.proposals import consider
 from tauwatch.pipeline.reference_files import read_reference_file
-from tauwatch.store.ledger import Entry
+from tauwatch.store.entry import Entry
 from tauwatch.store.ledger_file import LedgerFile
 from tauwatch.store.v0_layers import layered
 from tests.support.aod_series import series

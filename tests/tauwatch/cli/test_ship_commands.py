@@ -3,7 +3,6 @@ import json
 import sqlite3
 import tomllib
 from contextlib import closing
-from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -121,9 +120,8 @@ def test_a_photometer_waits_for_the_heading_and_new_sectors_apply_to_stored_beam
         pipeline.add_readings(readings(heading_deg=70.0), 0)
         span = builder.measure(builder.ready_task(0, wait_ns=MINUTE))
         assert (pipeline.observe(builder, span).flags & Flag.SHIP_SHADOW).all()
-        builder.setup = replace(
-            builder.setup, instrument=replace(builder.setup.instrument, blocked_sectors=())
-        )
+        unblocked = checked({"instrument": [section | {"blocked_sectors": []}]}, "test")
+        (builder.setup,) = build_station(unblocked, tmp_path).setups
         assert not (pipeline.observe(builder, span).flags & Flag.SHIP_SHADOW).any()
 
 

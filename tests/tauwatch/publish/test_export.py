@@ -19,7 +19,7 @@ from tauwatch.publish.export import table
 from tauwatch.publish.export.dataset import to_dataset
 from tauwatch.store import observations
 from tauwatch.store.database import open_store
-from tauwatch.store.ledger import Entry
+from tauwatch.store.entry import Entry
 from tauwatch.store.ledger_file import LedgerFile
 from tests.support import polarstern
 from tests.support.commands import invoke

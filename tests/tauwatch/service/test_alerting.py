@@ -20,7 +20,8 @@ from tauwatch.service.health import Monitor
 from tauwatch.service.settings import load_settings
 from tauwatch.store import observations
 from tauwatch.store.database import transaction
-from tauwatch.store.ledger import Entry, Proposal
+from tauwatch.store.entry import Entry
+from tauwatch.store.ledger import Proposal
 from tauwatch.store.ledger_file import LedgerFile
 from tauwatch.store.tracks import Track
 from tests.support import polarstern

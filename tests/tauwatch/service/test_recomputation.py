@@ -10,7 +10,7 @@ from processing.atmosphere.sun import sun_position
 from processing.v0 import Constant
 from tauwatch.service import engine
 from tauwatch.service.calibration import recomputation
-from tauwatch.store.ledger import Entry
+from tauwatch.store.entry import Entry
 from tauwatch.store.ledger_file import LedgerFile
 from tests.support.engine import Bench
 from tests.support.station import write_config

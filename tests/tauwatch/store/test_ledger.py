@@ -19,7 +19,7 @@ from tauwatch.config.station import Setup
 from tauwatch.errors import Failure
 from tauwatch.pipeline.proposals import accept, consider
 from tauwatch.service.calibration.tables import write_calibration
-from tauwatch.store.ledger import Entry
+from tauwatch.store.entry import Entry
 from tauwatch.store.ledger_file import LedgerFile, stamp
 from tests.support.drift import quiet
 from tests.support.langley_records import START_NS, season

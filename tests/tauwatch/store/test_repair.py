@@ -24,8 +24,8 @@ from tauwatch.service.settings import load_settings
 from tauwatch.service.status import REPAIR_KEY
 from tauwatch.store import observations
 from tauwatch.store.database import DATABASE, open_store, read_store
+from tauwatch.store.entry import Entry
 from tauwatch.store.errors import Damaged
-from tauwatch.store.ledger import Entry
 from tauwatch.store.ledger_file import LedgerFile
 from tauwatch.store.lock import locked
 from tauwatch.store.migrations import FORMAT_VERSION
@@ -268,7 +268,7 @@ KILLED_UPGRADES = """
 import itertools, os, shutil, signal, sqlite3, sys
 from pathlib import Path
 from tauwatch.store.database import open_store
-from tauwatch.store.ledger import Entry
+from tauwatch.store.entry import Entry
 from tauwatch.store.ledger_file import LedgerFile
 
 def upgrade(folder, fatal):

@@ -9,7 +9,8 @@ from processing.arrays import DAY, HOUR, iso_time
 from processing.v0 import ALWAYS, Constant
 from tauwatch.service.calibration import actions
 from tauwatch.service.calibration.interpolation import interpolated
-from tauwatch.store.ledger import Entry, Ledger
+from tauwatch.store.entry import Entry
+from tauwatch.store.ledger import Ledger
 from tauwatch.store.ledger_file import LedgerFile
 
 NOW = 100 * DAY + 12 * HOUR
