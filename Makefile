@@ -7,17 +7,22 @@ export OPENBLAS_NUM_THREADS := 1
 # The tests start tauwatch hundreds of times, and each start would compile it anew.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test docs dashboards validation constraints up up-demo down images
+.PHONY: demo test lint pytest docs dashboards validation constraints up up-demo down images
 
 # Flags go in ARGS: make demo ARGS="--speed 60"
 demo: .venv/.installed
 	$(BIN)/tauwatch demo $(ARGS)
 
-test: .venv/.installed-dev $(if $(shell command -v npm),$(PANELS)/node_modules/.installed)
+test:
+	@$(MAKE) --no-print-directory -j 2 lint pytest
+
+lint: .venv/.installed-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+pytest: .venv/.installed-dev $(if $(shell command -v npm),$(PANELS)/node_modules/.installed)
 	$(BIN)/pytest -n 3 --dist loadgroup $(ARGS)
 
 # The whole stack under Docker: see docs/install.md.
@@ -63,5 +68,5 @@ $(PANELS)/node_modules/.installed: $(PANELS)/package.json
 
 .venv/.installed-dev: .venv/.created pyproject.toml constraints.txt
 	@echo "Installing tauwatch and its development tools into .venv; the first time takes a minute or two."
-	@$(INSTALL) -e '.[dev]'
+	@$(INSTALL) --no-compile -e '.[dev]'
 	@touch .venv/.installed $@
