@@ -132,7 +132,7 @@ def coverage(data: Path) -> str:
         "the same, with AERONET as `--reference` on the other days": led_2018(data, with_reference=True),
         "pyrheliometer, Palaiseau": pyrheliometer(data),
         "Microtops II against its own AOT less gases (no truth)": own_aot(data),
-        "Polarstern against the plain implementation (no truth)": polarstern(data),
+        "Polarstern against the plain implementation (no truth: it ignores the aureole)": polarstern(data),
         **{f"made signals, {name}": steady(data, sites)[1] for name, sites in STEADY.items()},
     }
     return section(
