@@ -72,7 +72,8 @@ def asymmetries(history: History, span: Span) -> list[Asymmetry]:
 def _clock(history: History, mornings: IntArray, span: Span) -> Iterator[Asymmetry]:
     """A wrong air mass parts morning and afternoon V0 with the spectrum of Rayleigh scattering."""
     fits, depth = history.intercepts, sky.rayleigh_depth(history.newest.centre_nm)
-    if not len(mornings) or len(depth) < 3 or np.ptp(history.newest.centre_nm) < _LEAST_SPREAD_NM:
+    # The haze of a single day can have nearly that spectrum.
+    if len(mornings) < 2 or len(depth) < 3 or np.ptp(history.newest.centre_nm) < _LEAST_SPREAD_NM:
         return
     scatter = (fits.scatter[mornings] + fits.scatter[mornings + 1]) / 4
     # Not the Langley fits, whose air masses differ by channel.
